@@ -1,0 +1,1 @@
+//! The Swift ABI as data: name mangling, type layout and metadata records.

@@ -1,0 +1,1 @@
+//! Emits ELF and Mach-O objects with code and Swift ABI metadata.

@@ -1,0 +1,1 @@
+//! Demangles names and decodes Swift and Objective-C metadata from any binary.

@@ -1,0 +1,1 @@
+//! A fast, parallel drop-in linker for ELF and Mach-O.
