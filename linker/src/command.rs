@@ -1,0 +1,26 @@
+//! The entry point: picks the pipeline that the command line asks for.
+
+use std::ffi::{OsStr, OsString};
+use std::process::ExitCode;
+
+use crate::diagnostics::Result;
+use crate::session::Session;
+use crate::{elf, response, run};
+
+/// Runs the `kld` command on the process's arguments. It may fork, and ends the process when a link succeeds.
+pub fn main() -> ExitCode {
+    let mut arguments = std::env::args_os();
+    let program = arguments.next().unwrap_or_default();
+    let arguments: Vec<OsString> = arguments.collect();
+    let session = Session::command();
+    let result = match arguments.split_first() {
+        Some((first, build)) if first == "--run" || first == "-run" => run::build(build),
+        _ => link(&program, arguments, &session),
+    };
+    if session.diagnostics.print(result) { ExitCode::SUCCESS } else { ExitCode::FAILURE }
+}
+
+pub(crate) fn link(_program: &OsStr, arguments: Vec<OsString>, session: &Session) -> Result<()> {
+    let arguments = response::expand(arguments)?;
+    elf::run(arguments, session)
+}

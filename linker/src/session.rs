@@ -1,0 +1,87 @@
+//! What one link owns, whatever its format: messages, input bytes, timings and the worker threads.
+
+use std::sync::{Mutex, OnceLock};
+
+use crate::diagnostics::{Context, Diagnostics, Result, lock};
+use crate::sys::files::FileStore;
+use crate::sys::process;
+use crate::timing::Timer;
+
+/// Below this many bytes of objects and archives, threads and a fork cost more than they save.
+pub(crate) const SMALL_LINK: u64 = 8 << 20;
+
+/// `--threads` and `--no-fork`.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Parallelism {
+    pub threads: Option<usize>,
+    pub no_fork: bool,
+}
+
+pub(crate) struct Session {
+    pub diagnostics: Diagnostics,
+    pub files: FileStore,
+    pub timer: Timer,
+    /// Only the command may fork, exit, handle signals and set up the global thread pool.
+    owns_process: bool,
+    jobserver: Option<jobserver::Client>,
+    tokens: Mutex<Vec<jobserver::Acquired>>,
+    parent: OnceLock<process::Parent>,
+}
+
+impl Session {
+    pub fn command() -> Self {
+        Self { owns_process: true, jobserver: process::jobserver(), ..Self::embedded() }
+    }
+
+    pub fn embedded() -> Self {
+        Self {
+            diagnostics: Diagnostics::default(),
+            files: FileStore::default(),
+            timer: Timer::default(),
+            owns_process: false,
+            jobserver: None,
+            tokens: Mutex::default(),
+            parent: OnceLock::new(),
+        }
+    }
+
+    /// Sizes the thread pool; call it once, before the first parallel loop.
+    /// `input_bytes` only has to tell whether the link is above [`SMALL_LINK`].
+    pub fn start_workers(&self, parallelism: Parallelism, input_bytes: u64) -> Result<()> {
+        if !self.owns_process {
+            return Ok(());
+        }
+        let small = input_bytes < SMALL_LINK;
+        if !small && !parallelism.no_fork {
+            // Unmapping the inputs takes long; a child does it after the parent has returned.
+            if let Some(parent) = process::fork() {
+                let _ = self.parent.set(parent);
+            }
+        }
+        process::handle_fatal_signals();
+        let threads = parallelism.threads.unwrap_or_else(|| if small { 1 } else { self.free_cores() });
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(8 << 20).use_current_thread();
+        pool.build_global().context(|| format!("cannot start {threads} threads"))
+    }
+
+    fn free_cores(&self) -> usize {
+        let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        let Some(jobserver) = &self.jobserver else { return cores };
+        let mut tokens = lock(&self.tokens);
+        // make already gave this process one token.
+        tokens.extend((1..cores).map_while(|_| jobserver.try_acquire().ok().flatten()));
+        tokens.len() + 1
+    }
+
+    /// Ends a link whose output is in place. The command exits here, which spares it freeing the link's memory.
+    pub fn finish(&self) -> Result<()> {
+        self.diagnostics.check()?;
+        self.timer.print();
+        if self.owns_process {
+            self.diagnostics.print(Ok(()));
+            lock(&self.tokens).clear();
+            process::exit_successfully(self.parent.get());
+        }
+        Ok(())
+    }
+}

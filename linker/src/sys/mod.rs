@@ -1,0 +1,6 @@
+//! All of kld's `unsafe` code, behind safe interfaces.
+
+pub(crate) mod files;
+pub(crate) mod interner;
+pub(crate) mod memory;
+pub(crate) mod process;
