@@ -1,1 +1,4 @@
 //! The Swift ABI as data: name mangling, type layout and metadata records.
+
+pub mod metadata;
+pub mod objc;
