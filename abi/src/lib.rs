@@ -2,3 +2,5 @@
 
 pub mod metadata;
 pub mod objc;
+
+pub mod layout;

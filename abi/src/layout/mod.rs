@@ -1,0 +1,3 @@
+//! Where a type's bytes go in memory, with one module for each language's rules.
+
+pub mod swift;
