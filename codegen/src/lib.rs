@@ -1,1 +1,29 @@
 //! Emits ELF and Mach-O objects with code and Swift ABI metadata.
+//!
+//! ```
+//! use kgen::{Data, Declaration, Module};
+//!
+//! let mut module = Module::new("aarch64-linux-gnu".parse()?);
+//! let answer = module.declare(Declaration::data("answer"))?;
+//! let mut data = Data::read_only();
+//! data.align(4).u32(42);
+//! module.define(answer, data)?;
+//! assert!(module.finish()?.starts_with(b"\x7fELF"));
+//! # Ok::<(), kgen::Error>(())
+//! ```
+
+mod data;
+mod error;
+mod handle;
+mod module;
+mod object;
+mod symbol;
+mod target;
+mod types;
+
+pub use data::{Data, Section};
+pub use error::{Error, ErrorKind, Result};
+pub use module::Module;
+pub use symbol::{Binding, Declaration, Symbol, TlsModel, Visibility};
+pub use target::{Arch, Feature, Format, Target, VaListKind};
+pub use types::{CallConv, Field, FieldLayout, Param, Passing, Record, Signature, Type, TypeKind, Types};
