@@ -5,7 +5,7 @@ use std::process::ExitCode;
 
 use crate::diagnostics::Result;
 use crate::session::Session;
-use crate::{elf, response, run};
+use crate::{elf, macho, response, run};
 
 /// Runs the `kld` command on the process's arguments. It may fork, and ends the process when a link succeeds.
 pub fn main() -> ExitCode {
@@ -20,7 +20,10 @@ pub fn main() -> ExitCode {
     if session.diagnostics.print(result) { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }
 
-pub(crate) fn link(_program: &OsStr, arguments: Vec<OsString>, session: &Session) -> Result<()> {
+pub(crate) fn link(program: &OsStr, arguments: Vec<OsString>, session: &Session) -> Result<()> {
     let arguments = response::expand(arguments)?;
+    if macho::is_wanted(program, &arguments.words) {
+        return macho::run(&arguments.words, session);
+    }
     elf::run(arguments, session)
 }

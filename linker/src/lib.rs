@@ -19,6 +19,7 @@ mod demangle;
 mod diagnostics;
 mod elf;
 mod glob;
+mod macho;
 mod output;
 mod response;
 mod run;

@@ -12,6 +12,7 @@
 //! A test that needs more than Rust, GCC and binutils is a [`trial`], in a test target with `harness = false`.
 
 mod command;
+pub mod macho;
 mod random;
 mod scratch;
 mod swift;
