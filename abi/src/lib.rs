@@ -1,5 +1,6 @@
 //! The Swift ABI as data: name mangling, type layout and metadata records.
 
+pub mod mangling;
 pub mod metadata;
 pub mod objc;
 
