@@ -86,10 +86,10 @@ impl<'a> Cursor<'a> {
         Some(found)
     }
 
-    /// Takes the operator of an accessor that existed up to Swift 4.0.
-    pub fn eat_early_accessor(&mut self) -> Option<Kind> {
+    /// Takes the operator of an accessor that existed up to Swift 4.0. The eras differ in the letter for `pinning`.
+    pub fn eat_early_accessor(&mut self, pinning: u8) -> Option<Kind> {
         self.eat_operator(|operator| match operator {
-            b"ap" => Some(Kind::NativePinningMutableAddressor),
+            &[b'a', letter] if letter == pinning => Some(Kind::NativePinningMutableAddressor),
             [b'g' | b'G' | b's' | b'm' | b'w' | b'W'] | [b'a' | b'l', b'u' | b'O' | b'o' | b'p'] => {
                 Kind::from_accessor_operator(operator)
             }

@@ -304,6 +304,11 @@ impl<'t> Node<'t> {
         self.entry().expanded_size as usize
     }
 
+    /// Whether every tree has this node from the start.
+    pub(super) fn is_predefined(self) -> bool {
+        (self.id.0 as usize) < PRELUDE.tree.entries.len()
+    }
+
     /// The letter that a node holds as its index.
     pub(super) fn letter(self) -> Option<u8> {
         self.index()?.try_into().ok()

@@ -75,6 +75,7 @@ impl<'a> Mangler<'a, '_> {
             TypeMetadata => self.before_types("M", node),
             ReflectionMetadataFieldDescriptor => self.before_types("MRf", node),
             ReflectionMetadataBuiltinDescriptor => self.before_types("MRb", node),
+            ReflectionMetadataSuperclassDescriptor => self.before_types("MRs", node),
             ValueWitnessTable => self.before_types("WV", node),
             ProtocolDescriptor => self.put("Mp").and(self.protocol(node.part(0)?)),
             ReflectionMetadataAssocTypeDescriptor => self.put("MRa").and(self.conformance(node.part(0)?)),

@@ -221,7 +221,7 @@ impl<'a> Parser<'a> {
 
     fn member(&mut self, family: Kind, context: NodeId) -> Option<NodeId> {
         let coroutine = |letter| matches!(letter, b'r' | b'M').then(|| Kind::from_accessor_operator(&[letter]))?;
-        if let Some(accessor) = self.input.eat_early_accessor().or_else(|| self.input.eat_with(coroutine)) {
+        if let Some(accessor) = self.input.eat_early_accessor(b'p').or_else(|| self.input.eat_with(coroutine)) {
             let (name, declared) = (self.declaration_name()?, self.wrapped_type()?);
             let storage = self.tree.early_storage(context, name, declared);
             return Some(self.tree.add(accessor, &[storage]));

@@ -100,6 +100,7 @@ impl Parser<'_> {
         if self.retired_operators && self.input.eat(b'R') {
             return match self.input.next()? {
                 b'f' => self.of(Kind::ReflectionMetadataFieldDescriptor, &[Self::wrapped_type]),
+                b's' => self.of(Kind::ReflectionMetadataSuperclassDescriptor, &[Self::nominal]),
                 b'b' => self.of(Kind::ReflectionMetadataBuiltinDescriptor, &[Self::wrapped_type]),
                 b'a' => self.of(Kind::ReflectionMetadataAssocTypeDescriptor, &[Self::conformance]),
                 _ => None,
@@ -150,7 +151,8 @@ impl Parser<'_> {
             _ => return None,
         };
         let parts = [Self::signature, Self::wrapped_type, Self::wrapped_type];
-        let first = usize::from(!self.input.eat(b'G'));
+        let is_generic = self.input.eat(b'G') || (self.retired_operators && self.input.eat(b'g'));
+        let first = usize::from(!is_generic);
         self.of(kind, &parts[first..])
     }
 

@@ -143,7 +143,6 @@ impl<'a> Mangler<'a, '_> {
         }
         self.labeled_type(node)?;
         match accessor {
-            Some(b"aP") => self.put("fap"),
             Some(accessor) => self.put([b"f", accessor].concat()),
             None => self.put(operator),
         }

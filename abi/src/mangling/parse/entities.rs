@@ -113,7 +113,7 @@ impl Parser<'_> {
     /// After `f`.
     pub(super) fn special_function(&mut self) -> Option<NodeId> {
         if self.dialect.retired_operators
-            && let Some(kind) = self.input.eat_early_accessor()
+            && let Some(kind) = self.input.eat_early_accessor(b'P')
         {
             let storage = self.pop_storage_of_2017()?;
             return Some(self.tree.add(kind, &[storage]));

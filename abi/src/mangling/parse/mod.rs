@@ -15,7 +15,7 @@ use std::ops::Range;
 
 use super::cursor::Cursor;
 use super::tree::{PRELUDE, Prelude};
-use super::{Error, Flavor, Kind, MAX_EXPANDED_SIZE, NodeId, Resolver, SymbolicReference, Tree};
+use super::{Error, Flavor, Kind, MAX_EXPANDED_SIZE, Node, NodeId, Resolver, SymbolicReference, Tree};
 
 /// How an era's grammar differs from today's.
 #[derive(Clone, Copy)]
@@ -26,15 +26,21 @@ pub(super) struct Dialect {
     retired_operators: bool,
     /// Attributes are recognized even when a suffix follows them. `swift-demangle` prints them as loose parts.
     sees_past_suffix: bool,
+    /// A name has to be one whole thing. `swift-demangle` prints whatever parts it is left with, and with a prefix as
+    /// common as `_S` that would garble ordinary words.
+    is_strict: bool,
 }
 
 impl Dialect {
     pub fn of(flavor: Flavor, is_extended: bool) -> Dialect {
         let is_of_2017 = flavor.is_of_2017();
+        // `swift-demangle` 6.0 knows neither of these.
+        let is_own = matches!(flavor, Flavor::Abi2017 | Flavor::Embedded);
         Dialect {
             labels_in_tuples: is_of_2017,
             retired_operators: is_extended && is_of_2017,
-            sees_past_suffix: is_extended,
+            sees_past_suffix: is_extended || is_own,
+            is_strict: is_own || (is_extended && is_of_2017),
         }
     }
 }
@@ -102,6 +108,12 @@ pub(super) fn bare_type(
         };
         parser.scratch.stack.is_empty().then_some(parsed)
     })
+}
+
+/// Whether a node is enough to make a symbol, unlike a bare name or abbreviation.
+fn is_subject(node: Node) -> bool {
+    let node = node.unwrap_type();
+    node.child_count() > 0 && !node.is_predefined()
 }
 
 impl<'a> Parser<'a> {
@@ -229,8 +241,7 @@ impl<'a> Parser<'a> {
         while let Some(attribute) = stack.pop_if(|node| self.tree.kind(*node).is_attribute()) {
             items.push(attribute);
         }
-        if self.dialect.retired_operators && stack.len() != 1 {
-            // Loose parts mean that the name is from Swift 4.1, which kept the prefix and changed the operators.
+        if self.dialect.is_strict && !matches!(stack[..], [only] if is_subject(self.tree.node(only))) {
             return None;
         }
         let attribute_count = items.len();

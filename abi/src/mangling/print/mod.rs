@@ -23,18 +23,15 @@ pub enum Style {
     Simplified,
     /// Everything, with `Swift.Optional<T>` and `Swift.Array<T>` in place of `T?` and `[T]`.
     NoSugar,
-    /// Simplified, and without sugar.
-    SimplifiedNoSugar,
 }
 
 impl Style {
-    /// The style with the given properties.
+    /// The style for the options of `swift-demangle`, where the simplified form always has sugar.
     pub fn new(simplified: bool, sugar: bool) -> Style {
         match (simplified, sugar) {
             (false, true) => Style::Full,
-            (true, true) => Style::Simplified,
+            (true, _) => Style::Simplified,
             (false, false) => Style::NoSugar,
-            (true, false) => Style::SimplifiedNoSugar,
         }
     }
 }
@@ -80,8 +77,8 @@ impl<'a> Printer<'a> {
     fn new(out: &'a mut String, style: Style, names: Option<ParameterNames<'a>>) -> Self {
         Printer {
             out,
-            full: matches!(style, Style::Full | Style::NoSugar),
-            sugar: matches!(style, Style::Full | Style::Simplified),
+            full: style != Style::Simplified,
+            sugar: style != Style::NoSugar,
             names,
             said_specialized: false,
             depth_left: MAX_DEPTH,
