@@ -333,7 +333,6 @@ kinds! {
         ConstrainedExistentialRequirementList "The requirements of a constrained existential type.",
         ConstrainedExistentialSelf "`Self` in the requirements of a constrained existential type.",
         ExtendedExistentialTypeShape "The shape that constrained existential types share.",
-        SymbolicExtendedExistentialType "An existential type given by a reference to its shape, and arguments.",
         DynamicSelf "`Self` in a class.",
         ErrorType "A type that the compiler could not resolve.",
         Weak "A `weak` reference.",

@@ -221,7 +221,8 @@ impl Tree {
     ///
     /// `resolver` is given this tree, and may build in it or parse into it; it has to bound its own recursion. It
     /// returns a [`Type`](Kind::Type) node for a type or protocol, an
-    /// [`OpaqueReturnTypeOf`](Kind::OpaqueReturnTypeOf) for an opaque type's descriptor, or `None` to fail.
+    /// [`OpaqueReturnTypeOf`](Kind::OpaqueReturnTypeOf) for an opaque type's descriptor, an
+    /// [`ExtendedExistentialTypeShape`](Kind::ExtendedExistentialTypeShape) for a shape, or `None` to fail.
     pub fn parse_type_with(
         &mut self,
         flavor: Flavor,

@@ -1,5 +1,6 @@
 //! The command line: one module for each subcommand, with its arguments and its `run`.
 
+mod demangle;
 mod generate;
 
 use std::io::{self, Write};
@@ -17,6 +18,8 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Demangle Swift, C++ and Rust names, given as arguments or inside standard input
+    Demangle(demangle::DemangleArgs),
     /// Print a completion script for a shell
     Completions(generate::CompletionsArgs),
     /// Print the manual page, or write one page for each command
@@ -40,6 +43,7 @@ type Outcome = Result<ExitCode, Failure>;
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
+        Command::Demangle(args) => demangle::run(&args),
         Command::Completions(args) => generate::completions(&args),
         Command::Man(args) => generate::man(&args),
     };

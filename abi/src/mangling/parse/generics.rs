@@ -159,7 +159,7 @@ impl Parser<'_> {
             self.error = Some(Error::TooComplex);
             return None;
         }
-        let mut bound = self.bind(nominal, start)?;
+        let mut bound = self.bind(nominal, start).or_else(|| self.bind_flattened(nominal, start))?;
         self.scratch.items.truncate(start);
         if let Some(conformances) = conformances {
             let children = [self.tree.child_ids(bound), &[conformances]].concat();
@@ -192,6 +192,18 @@ impl Parser<'_> {
         }
         let unbound = self.tree.add(Kind::Type, &[declaration]);
         Some(self.tree.add(kind.bound()?, &[unbound, arguments]))
+    }
+
+    /// Gives a type the arguments of all levels. What a reference resolves to may lack the function that it lies in.
+    fn bind_flattened(&mut self, nominal: NodeId, start: usize) -> Option<NodeId> {
+        let kind = self.tree.kind(nominal).bound().filter(|_| self.has_references)?;
+        let lists = self.scratch.items[start..].iter().rev();
+        let arguments: Vec<NodeId> = lists.flat_map(|&list| self.tree.child_ids(list)).copied().collect();
+        if arguments.is_empty() {
+            return Some(nominal);
+        }
+        let parts = [self.tree.add(Kind::Type, &[nominal]), self.tree.add(Kind::TypeList, &arguments)];
+        Some(self.tree.add(kind, &parts))
     }
 
     #[inline]

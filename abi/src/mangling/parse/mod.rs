@@ -63,6 +63,7 @@ struct Parser<'a> {
     dialect: Dialect,
     known: &'static Prelude,
     scratch: Scratch,
+    has_references: bool,
     /// The tree's footprint at which the name counts as too complex.
     footprint_limit: usize,
     /// A cause of failure other than bad grammar.
@@ -130,7 +131,16 @@ impl<'a> Parser<'a> {
         scratch.literals.clear();
         scratch.words.clear();
         let footprint_limit = tree.footprint() + MAX_EXPANDED_SIZE;
-        let mut parser = Parser { tree, input, dialect, known: &PRELUDE, scratch, footprint_limit, error: None };
+        let mut parser = Parser {
+            tree,
+            input,
+            dialect,
+            known: &PRELUDE,
+            scratch,
+            has_references: false,
+            footprint_limit,
+            error: None,
+        };
         let root = parse(&mut parser);
         parser.tree.scratch = parser.scratch;
         let root = root.ok_or(parser.error.unwrap_or(Error::Invalid { position: parser.input.position }))?;
@@ -226,9 +236,11 @@ impl<'a> Parser<'a> {
             self.error = Some(Error::UnresolvedReference { kind, position });
             return None;
         };
-        if self.tree.kind(node) != Kind::OpaqueReturnTypeOf {
+        let is_declaration = matches!(kind, 0x01 | 0x02 | 0x0C);
+        if is_declaration && self.tree.kind(node) != Kind::OpaqueReturnTypeOf {
             self.substitutable(node);
         }
+        self.has_references = true;
         self.scratch.stack.push(node);
         self.check_footprint()
     }

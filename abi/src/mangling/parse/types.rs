@@ -143,13 +143,30 @@ impl Parser<'_> {
         Some(self.tree.add_type(kind, &[representation, instance]))
     }
 
+    /// A reference to an existential type's shape, and the types that fill the shape's parameters.
     fn symbolic_existential(&mut self) -> Option<NodeId> {
-        let conformances = self.pop_retroactive_conformances();
+        self.pop_retroactive_conformances();
         let arguments = self.pop_run(Kind::TypeList, |kind| kind == Kind::Type);
         let shape = self.pop(Kind::ExtendedExistentialTypeShape)?;
-        let kind = Kind::SymbolicExtendedExistentialType;
-        let existential = self.tree.add_present(kind, [Some(shape), Some(arguments), conformances]);
-        Some(self.tree.add(Kind::Type, &[existential]))
+        let existential = self.tree.node(shape).within_limits().ok()?.find(Kind::Type)?.id();
+        self.fill_parameters(existential, arguments)
+    }
+
+    fn fill_parameters(&mut self, id: NodeId, arguments: NodeId) -> Option<NodeId> {
+        self.check_footprint()?;
+        let node = self.tree.node(id);
+        if node.kind() == Kind::DependentGenericParamType {
+            let position = node.child(1)?.index()?.try_into().ok()?;
+            return Some(self.tree.node(arguments).child(position)?.unwrap_type().id());
+        }
+        let mut children = self.tree.child_ids(id).to_vec();
+        if children.is_empty() {
+            return Some(id);
+        }
+        for child in &mut children {
+            *child = self.fill_parameters(*child, arguments)?;
+        }
+        Some(self.tree.add(self.tree.kind(id), &children))
     }
 
     fn box_type(&mut self, is_generic: bool) -> Option<NodeId> {

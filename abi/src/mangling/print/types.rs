@@ -125,7 +125,7 @@ impl Printer<'_> {
                 }
                 self.text("Swift.AnyObject")
             }
-            SymbolicExtendedExistentialType => self.template("{0}<", node).and(self.template("{*}>", node.child(1)?)),
+
             SugaredOptional => self.with_suffix(node.child(0)?, "?"),
             SILBoxTypeWithLayout if node.child_count() == 1 => self.child(node, 0),
             SILBoxTypeWithLayout => self.template("{1} {0} <", node).and(self.template("{*}>", node.child(2)?)),

@@ -1,0 +1,77 @@
+//! C++ and Rust names.
+
+use std::fmt::{self, Write};
+
+use cpp_demangle::{DemangleOptions, ParseOptions};
+use kabi::mangling::{MAX_EXPANDED_SIZE, Style};
+
+/// The library's own limits are too low for names that templates really produce.
+const MAX_CPP_DEPTH: u32 = 256;
+
+/// Substitutions can make the output exponentially longer than the name.
+struct Bounded<'a>(&'a mut String);
+
+impl Write for Bounded<'_> {
+    fn write_str(&mut self, text: &str) -> fmt::Result {
+        if self.0.len() + text.len() > MAX_EXPANDED_SIZE { Err(fmt::Error) } else { self.0.write_str(text) }
+    }
+}
+
+/// Demangles into `out`, which has to be empty.
+pub(super) fn demangle(name: &str, style: Style, out: &mut String) -> Option<()> {
+    let name = name.strip_prefix('_').filter(|rest| rest.starts_with('_')).unwrap_or(name);
+    if is_rust(name) {
+        let demangled = rustc_demangle::try_demangle(name).ok()?;
+        let mut out = Bounded(out);
+        let written =
+            if style == Style::Simplified { write!(out, "{demangled:#}") } else { write!(out, "{demangled}") };
+        // The library reports some faults in its output.
+        let is_faulty = ["{invalid syntax}", "{recursion limit reached}", "{size limit reached}"];
+        return written.ok().filter(|()| !is_faulty.iter().any(|fault| out.0.contains(fault)));
+    }
+    // Clang's blocks have one more underscore than the function that they lie in.
+    if !name.starts_with("_Z") && !name.starts_with("__Z") && !name.starts_with("___Z") {
+        return None;
+    }
+    let limit = ParseOptions::default().recursion_limit(MAX_CPP_DEPTH);
+    let symbol = cpp_demangle::Symbol::new_with_options(name, &limit).ok()?;
+    let options = DemangleOptions::new().recursion_limit(MAX_CPP_DEPTH);
+    let options = if style == Style::Simplified { options.no_params().no_return_type() } else { options };
+    symbol.structured_demangle(&mut Bounded(out), &options).ok()?;
+    if let Some(reworded) = in_gnu_words(out) {
+        *out = reworded;
+    }
+    Some(())
+}
+
+/// Rust's first scheme is also valid C++; the hash at its end tells them apart.
+pub(crate) fn is_rust(name: &str) -> bool {
+    let is_hash = |(start, _)| {
+        let rest: &[u8] = &name.as_bytes()[start + 3..];
+        rest.get(16) == Some(&b'E') && rest[..16].iter().all(u8::is_ascii_hexdigit)
+    };
+    name.starts_with("_R") || (name.starts_with("_ZN") && name.match_indices("17h").any(is_hash))
+}
+
+/// Rewords the symbols that the library prints in braces, as `c++filt` and debuggers name them.
+fn in_gnu_words(demangled: &str) -> Option<String> {
+    let (inner, clones) = demangled.strip_prefix('{')?.rsplit_once(")}")?;
+    let (kind, subject) = inner.split_once('(')?;
+    let (words, offset_count) = match kind {
+        "vtable" => ("vtable", 0),
+        "vtt" => ("VTT", 0),
+        "virtual override thunk" => {
+            let after_first = subject.split_once(")}, ")?.1;
+            if after_first.starts_with("{offset(") || after_first.starts_with("{virtual offset(") {
+                ("covariant return thunk", 2)
+            } else if subject.starts_with("{virtual offset(") {
+                ("virtual thunk", 1)
+            } else {
+                ("non-virtual thunk", 1)
+            }
+        }
+        _ => return None,
+    };
+    let subject = subject.splitn(offset_count + 1, ")}, ").last()?;
+    Some(format!("{words} {} {subject}{clones}", if offset_count == 0 { "for" } else { "to" }))
+}
