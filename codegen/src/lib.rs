@@ -12,18 +12,29 @@
 //! # Ok::<(), kgen::Error>(())
 //! ```
 
+mod convention;
 mod data;
+mod debug;
 mod error;
+mod function;
 mod handle;
+mod lower;
+mod machine;
 mod module;
 mod object;
 mod symbol;
 mod target;
 mod types;
+mod unwind;
 
 pub use data::{Data, Section};
+pub use debug::{SourceFile, SourceLocation};
 pub use error::{Error, ErrorKind, Result};
-pub use module::Module;
+pub use function::{
+    AtomicOp, Barrier, BitOp, CacheOp, CallOptions, CpuOp, FloatCompare, FloatOp, FunctionBuilder, If, IntCompare,
+    IntOp, IntUnary, Label, Local, MemoryOrder, Overflow, Rounding, Scope, Tail, Variable,
+};
+pub use module::{Module, Optimization};
 pub use symbol::{Binding, Declaration, Symbol, TlsModel, Visibility};
 pub use target::{Arch, Feature, Format, Target, VaListKind};
 pub use types::{CallConv, Field, FieldLayout, Param, Passing, Record, Signature, Type, TypeKind, Types};

@@ -4,7 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use crate::error::unsupported;
-use crate::{CallConv, Error, Result, TlsModel};
+use crate::{CallConv, CpuOp, Error, Result, TlsModel};
 
 /// A CPU architecture.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -48,6 +48,8 @@ pub enum Feature {
     ThreadLocal(TlsModel),
     /// Functions with this calling convention.
     CallConv(CallConv),
+    /// This instruction, outside the kernel.
+    Cpu(CpuOp),
     /// Loads and stores at any alignment.
     UnalignedMemory,
     /// 128 bytes below the stack pointer that signal handlers leave alone. kgen's own code never uses them.
@@ -66,6 +68,8 @@ pub enum Feature {
     WasmImport,
     /// Functions that the CPU enters on an interrupt.
     InterruptHandler,
+    /// Turning interrupts off and on, which only a kernel may do.
+    InterruptControl,
 }
 
 /// The shape of C's `va_list`.
@@ -144,6 +148,16 @@ impl Target {
         }
     }
 
+    /// The size of the C library's `jmp_buf`, which is aligned as a pointer is.
+    pub fn jump_buffer_size(self) -> u64 {
+        match (self.arch, self.format) {
+            (Arch::X86_64, Format::Elf) => 200,
+            (Arch::Aarch64, Format::Elf) => 312,
+            (Arch::X86_64, Format::MachO) => 148,
+            (Arch::Aarch64, Format::MachO) => 192,
+        }
+    }
+
     /// Whether kgen can emit `feature` for this target.
     pub fn supports(self, feature: Feature) -> bool {
         use Feature::*;
@@ -155,7 +169,14 @@ impl Target {
             CallConv(self::CallConv::Aapcs64) => self.arch == Arch::Aarch64,
             RedZone => self.arch == Arch::X86_64 || self.format == Format::MachO,
             CoherentInstructionCache => self.arch == Arch::X86_64,
-            PointerAuthentication | BranchProtection | DllImportExport | WasmImport | InterruptHandler => false,
+            PointerAuthentication
+            | BranchProtection
+            | DllImportExport
+            | WasmImport
+            | InterruptHandler
+            | InterruptControl => false,
+            Cpu(CpuOp::WaitForInterrupt | CpuOp::WaitForEvent | CpuOp::SendEvent) => self.arch == Arch::Aarch64,
+            Cpu(_) => true,
         }
     }
 

@@ -54,6 +54,7 @@ impl Module {
         };
         let section = self.object.section(spec)?;
         self.object.append(section, holder, Contents { bytes: &data.bytes, size: data.size, align }, fixups)?;
+        self.debug.add_global(id);
         if holder != id {
             self.define_thread_descriptor(id, holder)?;
         }
@@ -165,6 +166,7 @@ impl Module {
             let (least_size, least_align) = module.least_size_and_alignment(id)?;
             module.object.symbols[id].definition =
                 Definition::Common { size: size.max(least_size), align: align.max(least_align) };
+            module.debug.add_global(id);
             Ok(())
         })
     }

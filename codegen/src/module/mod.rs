@@ -1,26 +1,51 @@
 //! One object file in the making.
 
+mod compile;
 mod define;
+
+use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use crate::error::{check_alignment, require};
+use crate::convention::Plan;
+use crate::debug::DebugState;
+use crate::error::{check_alignment, misuse, require};
+use crate::function::Function;
 use crate::handle::Owner;
 use crate::object::{Definition, Object, SymbolId, SymbolKind};
 use crate::symbol::{Attributes, CodeAttributes};
-use crate::{Binding, Declaration, Feature, Result, Symbol, Target, Types, Visibility};
+use crate::{Binding, Declaration, Feature, Result, Symbol, Target, Type, Types, Visibility};
+
+/// How hard the compiler works on function bodies.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Optimization {
+    /// Only instruction selection and register allocation.
+    #[default]
+    None,
+    /// Also Cranelift's optimizer, except in functions with volatile accesses, `setjmp`, `alloca` or debug information.
+    Speed,
+}
 
 /// The symbols, data and functions of one object file.
 ///
 /// The same calls in the same order always give the same bytes, on any machine and with any number of threads.
 #[derive(Debug)]
 pub struct Module {
-    owner: Owner,
+    pub(crate) owner: Owner,
     pub(crate) object: Object,
     pub(crate) types: Types,
     /// The anonymous constants, by contents, alignment and whether they are strings.
     constants: HashMap<(Box<[u8]>, u64, bool), Symbol>,
     pointer_slots: HashMap<Symbol, Symbol>,
+    pub(crate) functions: Vec<Function>,
+    /// The functions that were started and not finished.
+    pub(crate) unfinished: Vec<SymbolId>,
+    /// By function type and the types of the variadic arguments.
+    pub(crate) plans: HashMap<(Type, Vec<Type>), Arc<Plan>>,
+    pub(crate) debug: DebugState,
+    optimization: Optimization,
+    allows_interposition: bool,
 }
 
 impl Module {
@@ -32,6 +57,12 @@ impl Module {
             types: Types::new(target),
             constants: HashMap::default(),
             pointer_slots: HashMap::default(),
+            functions: Vec::new(),
+            unfinished: Vec::new(),
+            plans: HashMap::default(),
+            debug: DebugState::default(),
+            optimization: Optimization::None,
+            allows_interposition: true,
         }
     }
 
@@ -100,6 +131,9 @@ impl Module {
         }
         require!(!attributes.link_once || attributes.binding == Binding::Weak, "a link-once symbol is weak");
         attributes.align.into_iter().chain(attributes.code.stack_align).try_for_each(check_alignment)?;
+        if let Some(features) = &attributes.code.target_features {
+            compile::Compilers::new(self.target(), features)?;
+        }
         if let Some(ty) = declaration.ty {
             require!(
                 self.types.is_function(ty)? == declaration.is_function,
@@ -130,8 +164,47 @@ impl Module {
         self.id(symbol).is_ok_and(|id| self.object.symbols[id].definition != Definition::Undefined)
     }
 
-    /// Returns the bytes of the object file.
-    pub fn finish(self) -> Result<Vec<u8>> {
+    /// Sets how hard the compiler works.
+    pub fn set_optimization(&mut self, optimization: Optimization) {
+        self.optimization = optimization;
+    }
+
+    /// Says whether another ELF library's definition may take the place of one here, as it may by default.
+    /// Without that, code reaches the module's global symbols directly, and the object suits only an executable.
+    pub fn set_interposition(&mut self, allowed: bool) {
+        self.allows_interposition = allowed;
+    }
+
+    /// Makes every symbol that is defined so far local, other than those in `preserved`. It suits a module that is the
+    /// whole program.
+    pub fn internalize(&mut self, preserved: &[Symbol]) -> Result<()> {
+        let mut is_preserved = vec![false; self.object.symbols.len()];
+        preserved.iter().try_for_each(|&symbol| self.id(symbol).map(|id| is_preserved[id] = true))?;
+        for (entry, is_preserved) in self.object.symbols.iter_mut().zip(is_preserved) {
+            // Other objects share a common or link-once definition by design.
+            let is_own = !matches!(entry.definition, Definition::Undefined | Definition::Common { .. });
+            if is_own && !is_preserved && !entry.attributes.link_once {
+                entry.attributes.binding = Binding::Local;
+            }
+        }
+        Ok(())
+    }
+
+    /// Compiles the function bodies, in parallel on Rayon's current pool, and returns the bytes of the object file.
+    pub fn finish(mut self) -> Result<Vec<u8>> {
+        if let Some(&function) = self.unfinished.first() {
+            return Err(misuse!("the body of {} was never finished", self.object.describe(function)));
+        }
+        let functions = std::mem::take(&mut self.functions);
+        let (pieces, indexes) = self.compile(&functions)?;
+        let compiled = || functions.iter().zip(indexes.iter().map(|&index| &pieces[index]));
+        for (function, code) in compiled() {
+            self.add_code(function, code).map_err(|error| error.within(self.object.describe(function.symbol)))?;
+        }
+        crate::unwind::write(&mut self.object, compiled().map(|(function, code)| (function.symbol, &code.frame)))?;
+        let described =
+            compiled().filter_map(|(function, code)| Some((function.symbol, function.debug.as_ref()?, code)));
+        crate::debug::write(&mut self, described)?;
         self.object.write()
     }
 }

@@ -2,6 +2,7 @@
 //!
 //! Sections come in this order: the groups, the object's own, their relocations, then the tables.
 
+use cranelift_codegen::binemit::Reloc;
 use foldhash::HashMap;
 use object::write::elf::{Encoder, FileHeader, FileHeaderLayout, Rel, SectionHeader, Sym};
 use object::{LittleEndian, elf};
@@ -115,7 +116,8 @@ fn header(spec: &SectionSpec) -> SectionHeader {
     };
     let mut sh_flags = match spec.content {
         Content::Code => elf::SHF_ALLOC | elf::SHF_EXECINSTR,
-        Content::ReadOnly => elf::SHF_ALLOC,
+        Content::ReadOnly | Content::Unwind => elf::SHF_ALLOC,
+        Content::Debug => elf::SectionFlags(0),
         Content::Relocated | Content::Writable | Content::ThreadDescriptors => elf::SHF_ALLOC | elf::SHF_WRITE,
         Content::ThreadLocal => elf::SHF_ALLOC | elf::SHF_WRITE | elf::SHF_TLS,
     };
@@ -153,6 +155,7 @@ fn relocation(object: &mut Object, section: SectionId, fixup: &Fixup) -> Result<
     let mut addend = fixup.addend;
     let r_type = match fixup.kind {
         FixupKind::Absolute { width } => data_type(arch, width, false)?,
+        FixupKind::Code(kind) => code_type(kind, &object.sections[section].bytes[fixup.offset as usize..])?,
         FixupKind::Difference { origin, width } => {
             let from = object.origin_place(origin)?;
             let binds_here = !target.is_weak() && target.kind != SymbolKind::Ifunc;
@@ -174,13 +177,36 @@ fn relocation(object: &mut Object, section: SectionId, fixup: &Fixup) -> Result<
             data_type(arch, width, true)?
         }
     };
+    // Unwind and debug information describe this object's copy of a symbol, whichever one the linker picks.
+    let is_description = matches!(object.sections[section].spec.content, Content::Unwind | Content::Debug);
     let (referent, addend) = match fixed_place {
-        Some(place) if target.name.is_empty() => {
+        Some(place) if target.name.is_empty() || is_description => {
             (Referent::Section(place.section), addend.wrapping_add(place.offset as i64))
         }
         _ => (Referent::Symbol(fixup.target), addend),
     };
     Ok(Some(Relocation { offset: fixup.offset, r_type, referent, addend }))
+}
+
+fn code_type(kind: Reloc, field: &[u8]) -> Result<elf::RelocationType> {
+    Ok(match kind {
+        Reloc::X86PCRel4 => elf::R_X86_64_PC32,
+        Reloc::X86CallPCRel4 | Reloc::X86CallPLTRel4 => elf::R_X86_64_PLT32,
+        Reloc::X86GOTPCRel4 => elf::R_X86_64_REX_GOTPCRELX,
+        Reloc::ElfX86_64TlsGd => elf::R_X86_64_TLSGD,
+        // The top bit of the instruction tells `bl` from `b`.
+        Reloc::Arm64Call if field[3] & 0x80 == 0 => elf::R_AARCH64_JUMP26,
+        Reloc::Arm64Call => elf::R_AARCH64_CALL26,
+        Reloc::Aarch64AdrPrelPgHi21 => elf::R_AARCH64_ADR_PREL_PG_HI21,
+        Reloc::Aarch64AddAbsLo12Nc => elf::R_AARCH64_ADD_ABS_LO12_NC,
+        Reloc::Aarch64AdrGotPage21 => elf::R_AARCH64_ADR_GOT_PAGE,
+        Reloc::Aarch64Ld64GotLo12Nc => elf::R_AARCH64_LD64_GOT_LO12_NC,
+        Reloc::Aarch64TlsDescAdrPage21 => elf::R_AARCH64_TLSDESC_ADR_PAGE21,
+        Reloc::Aarch64TlsDescLd64Lo12 => elf::R_AARCH64_TLSDESC_LD64_LO12,
+        Reloc::Aarch64TlsDescAddLo12 => elf::R_AARCH64_TLSDESC_ADD_LO12,
+        Reloc::Aarch64TlsDescCall => elf::R_AARCH64_TLSDESC_CALL,
+        _ => return Err(unsupported!("ELF has no relocation for {kind}")),
+    })
 }
 
 fn data_type(arch: Arch, width: u8, pc_relative: bool) -> Result<elf::RelocationType> {

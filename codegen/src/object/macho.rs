@@ -1,13 +1,14 @@
 //! Writes an [`Object`] as a Mach-O relocatable file, in which each definition is a subsection of its own.
 
+use cranelift_codegen::binemit::Reloc;
 use object::write::macho::{
     BuildVersionCommand, DysymtabCommand, Encoder, MachHeader, Nlist, SectionHeader, SegmentCommand, SymtabCommand,
 };
 use object::{LittleEndian, macho};
 
 use super::{
-    Content, Definition, Fixup, FixupKind, Merge, Object, Section, SectionId, SectionSpec, StringTable, SymbolId,
-    align_file, patch,
+    Content, Definition, Fixup, FixupKind, Merge, Object, Section, SectionId, SectionSpec, StringTable, SymbolEntry,
+    SymbolId, align_file, patch,
 };
 use crate::error::unsupported;
 use crate::{Arch, Result, Visibility};
@@ -46,7 +47,10 @@ impl Layout {
         }
 
         let mut symbol_groups: [Vec<SymbolId>; 3] = Default::default();
-        for (id, symbol) in object.symbols.iter().enumerate().filter(|&(id, _)| emitted[id]) {
+        let is_debug = |symbol: &SymbolEntry| {
+            symbol.place().is_some_and(|place| sections[place.section].spec.content == Content::Debug)
+        };
+        for (id, symbol) in object.symbols.iter().enumerate().filter(|&(id, symbol)| emitted[id] && !is_debug(symbol)) {
             let is_undefined = matches!(symbol.definition, Definition::Undefined | Definition::Common { .. });
             symbol_groups[if is_undefined { 2 } else { usize::from(!symbol.is_local()) }].push(id);
         }
@@ -162,6 +166,13 @@ fn section_header(section: &Section) -> SectionHeader {
 fn section_flags(spec: &SectionSpec, name: &str) -> macho::SectionFlags {
     let section_type = match (spec.content, spec.merge) {
         (Content::Code, _) => return macho::S_ATTR_PURE_INSTRUCTIONS | macho::S_ATTR_SOME_INSTRUCTIONS,
+        (Content::Debug, _) => return macho::S_ATTR_DEBUG,
+        (Content::Unwind, _) => {
+            return macho::S_COALESCED
+                | macho::S_ATTR_NO_TOC
+                | macho::S_ATTR_STRIP_STATIC_SYMS
+                | macho::S_ATTR_LIVE_SUPPORT;
+        }
         (Content::ThreadDescriptors, _) => macho::S_THREAD_LOCAL_VARIABLES,
         (Content::ThreadLocal, _) if spec.zero_filled => macho::S_THREAD_LOCAL_ZEROFILL,
         (Content::ThreadLocal, _) => macho::S_THREAD_LOCAL_REGULAR,
@@ -238,7 +249,34 @@ fn add_relocations(
         r_extern: true,
         r_type,
     };
+    let is_debug = |section: SectionId| object.sections[section].spec.content == Content::Debug;
     let (width, stored) = match fixup.kind {
+        FixupKind::Code(kind) => {
+            let (r_type, r_pcrel) = code_type(kind)?;
+            relocations.push(macho::RelocationInfo { r_pcrel, ..against(fixup.target, r_type, 4) });
+            // x86-64 counts from the end of the field without being told to. No AArch64 instruction has an addend.
+            if object.target.arch() == Arch::Aarch64 {
+                return Ok(());
+            }
+            (4, fixup.addend + 4)
+        }
+        // DWARF stays in the object file, so it holds the object's own addresses, and plain offsets within itself.
+        FixupKind::Absolute { width } if is_debug(section) => match object.symbols[fixup.target].place() {
+            Some(to) if is_debug(to.section) => (width, fixup.addend + to.offset as i64),
+            Some(to) => {
+                let r_symbolnum = layout.ordinals[to.section].into();
+                relocations.push(macho::RelocationInfo {
+                    r_symbolnum,
+                    r_extern: false,
+                    ..against(fixup.target, unsigned, width)
+                });
+                (width, fixup.addend + (layout.addresses[to.section] + to.offset) as i64)
+            }
+            None => {
+                relocations.push(against(fixup.target, unsigned, width));
+                (width, fixup.addend)
+            }
+        },
         FixupKind::Absolute { width: 8 } => {
             relocations.push(against(fixup.target, unsigned, 8));
             (8, fixup.addend)
@@ -259,4 +297,22 @@ fn add_relocations(
         }
     };
     patch(&mut object.sections[section].bytes, fixup.offset, width, stored)
+}
+
+/// The relocation type for an instruction's operand, and whether it is PC-relative.
+fn code_type(kind: Reloc) -> Result<(macho::RelocationType, bool)> {
+    Ok(match kind {
+        Reloc::X86PCRel4 => (macho::X86_64_RELOC_SIGNED, true),
+        Reloc::X86CallPCRel4 | Reloc::X86CallPLTRel4 => (macho::X86_64_RELOC_BRANCH, true),
+        Reloc::X86GOTPCRel4 => (macho::X86_64_RELOC_GOT_LOAD, true),
+        Reloc::MachOX86_64Tlv => (macho::X86_64_RELOC_TLV, true),
+        Reloc::Arm64Call => (macho::ARM64_RELOC_BRANCH26, true),
+        Reloc::Aarch64AdrPrelPgHi21 => (macho::ARM64_RELOC_PAGE21, true),
+        Reloc::Aarch64AddAbsLo12Nc => (macho::ARM64_RELOC_PAGEOFF12, false),
+        Reloc::Aarch64AdrGotPage21 => (macho::ARM64_RELOC_GOT_LOAD_PAGE21, true),
+        Reloc::Aarch64Ld64GotLo12Nc => (macho::ARM64_RELOC_GOT_LOAD_PAGEOFF12, false),
+        Reloc::MachOAarch64TlsAdrPage21 => (macho::ARM64_RELOC_TLVP_LOAD_PAGE21, true),
+        Reloc::MachOAarch64TlsAdrPageOff12 => (macho::ARM64_RELOC_TLVP_LOAD_PAGEOFF12, false),
+        _ => return Err(unsupported!("Mach-O has no relocation for {kind}")),
+    })
 }

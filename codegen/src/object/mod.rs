@@ -4,6 +4,7 @@ mod elf;
 mod macho;
 mod sections;
 
+use cranelift_codegen::binemit::Reloc;
 use foldhash::HashMap;
 
 pub(crate) use self::sections::{Content, Merge, Section, SectionSpec};
@@ -47,7 +48,6 @@ pub(crate) enum Definition {
         align: u64,
     },
     /// A function that has a body and no machine code yet.
-    #[expect(dead_code)]
     Pending,
 }
 
@@ -93,6 +93,8 @@ pub(crate) enum FixupKind {
         origin: SymbolId,
         width: u8,
     },
+    /// An operand of an instruction. The addend is as ELF has it.
+    Code(Reloc),
 }
 
 /// A field of a section whose value depends on addresses.

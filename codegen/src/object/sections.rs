@@ -17,6 +17,8 @@ pub(crate) enum Content {
     ThreadLocal,
     /// Mach-O's descriptors of thread-local variables.
     ThreadDescriptors,
+    Unwind,
+    Debug,
 }
 
 impl Content {
@@ -57,7 +59,7 @@ impl SectionSpec {
             (Content::ThreadLocal, true) => (".tbss", "__DATA,__thread_bss"),
             (Content::ThreadDescriptors, _) => ("", "__DATA,__thread_vars"),
             (_, true) => (".bss", "__DATA,__bss"),
-            (Content::ReadOnly, _) => (".rodata", "__TEXT,__const"),
+            (Content::ReadOnly | Content::Unwind | Content::Debug, _) => (".rodata", "__TEXT,__const"),
             (Content::Relocated, _) => (".data.rel.ro", "__DATA,__const"),
             (Content::Writable, _) => (".data", "__DATA,__data"),
         };

@@ -3,6 +3,7 @@
 mod record;
 mod signature;
 
+use cranelift_codegen::ir;
 use foldhash::HashMap;
 
 pub use self::record::{Field, FieldLayout, Record};
@@ -134,7 +135,6 @@ pub(crate) struct Entry {
     pub size: u64,
     pub align: u64,
     /// The alignment without the record's own `align` attribute.
-    #[expect(dead_code)]
     pub member_align: u64,
     bit_offsets: Vec<u64>,
     depth: u32,
@@ -331,6 +331,18 @@ impl Types {
 
     pub(crate) fn is_function(&self, ty: Type) -> Result<bool> {
         self.index(ty).map(|_| matches!(self.entry(ty).kind, TypeKind::Function(_)))
+    }
+
+    /// The register type that holds a `ty`, if it is a scalar.
+    pub(crate) fn scalar(&self, ty: Type) -> Option<ir::Type> {
+        let entry = self.entry(ty);
+        match (entry.class, entry.size) {
+            (Class::Unsized | Class::Aggregate, _) => None,
+            (Class::Float, 4) => Some(ir::types::F32),
+            (Class::Float, 8) => Some(ir::types::F64),
+            (Class::Float, _) => Some(ir::types::F128),
+            (_, size) => ir::Type::int_with_byte_size(size as u16),
+        }
     }
 
     pub(crate) fn pointee(&self, ty: Type) -> Option<Type> {

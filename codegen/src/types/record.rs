@@ -60,7 +60,7 @@ pub struct Record {
     pub is_union: bool,
     /// Its members.
     pub fields: Vec<Field>,
-    pub(crate) packed: bool,
+    packed: bool,
     min_align: Option<u64>,
 }
 
@@ -107,6 +107,7 @@ pub struct FieldLayout<'a> {
     pub offset: u64,
     /// For a bit-field, the position of its lowest bit in that byte. Otherwise 0.
     pub bit_offset: u32,
+    pub(crate) is_packed: bool,
 }
 
 impl Types {
@@ -179,8 +180,15 @@ impl Types {
     /// The members of `ty`: none, unless it is a record.
     pub(crate) fn fields(&self, ty: Type) -> impl Iterator<Item = FieldLayout<'_>> {
         let entry = self.entry(ty);
-        let fields = if let TypeKind::Record(record) = &entry.kind { &record.fields[..] } else { &[] };
-        let layout = |(field, &bit): (_, &u64)| FieldLayout { field, offset: bit / 8, bit_offset: (bit % 8) as u32 };
-        fields.iter().zip(&entry.bit_offsets).map(layout)
+        let (fields, packed) = match &entry.kind {
+            TypeKind::Record(record) => (&record.fields[..], record.packed),
+            _ => (&[][..], false),
+        };
+        fields.iter().zip(&entry.bit_offsets).map(move |(field, &bit)| FieldLayout {
+            field,
+            offset: bit / 8,
+            bit_offset: (bit % 8) as u32,
+            is_packed: packed || field.packed,
+        })
     }
 }
