@@ -20,13 +20,20 @@ struct File {
 }
 
 #[derive(Clone)]
-pub struct Case {
+struct Case {
     steps: Vec<Step>,
     files: Vec<File>,
 }
 
 pub fn folder() -> PathBuf {
     ktest::workspace_root().join("tests/macho")
+}
+
+/// A folder with the files of the case `name`, compiled.
+pub fn compiled(name: &str, cpu: Cpu) -> Scratch {
+    let dir = Scratch::new();
+    Case::read(&folder().join(format!("cases/{name}.case"))).compile(cpu, &dir);
+    dir
 }
 
 pub fn trials() -> Vec<Trial> {
@@ -47,7 +54,7 @@ pub fn trials() -> Vec<Trial> {
 }
 
 impl Case {
-    pub fn read(path: &Path) -> Case {
+    fn read(path: &Path) -> Case {
         let text = std::fs::read_to_string(path).unwrap();
         let mut parts = text.split("\n=== ");
         let script = parts.next().unwrap().lines().filter(|line| !line.is_empty() && !line.starts_with('#'));
@@ -82,7 +89,7 @@ impl Case {
     }
 
     /// Writes the case's files into `dir`, and compiles those that are source code.
-    pub fn compile(&self, cpu: Cpu, dir: &Scratch) {
+    fn compile(&self, cpu: Cpu, dir: &Scratch) {
         for file in &self.files {
             dir.write(&file.name, file.contents.replace("$ARCH", cpu.name()));
         }
