@@ -21,7 +21,8 @@ fn main() -> ExitCode {
         }
         [command, first, second] if command == "compare" => {
             let [first, second] = [first, second].map(Path::new);
-            let mut findings: Vec<String> = [first, second].into_iter().filter_map(|path| macho::validate(path).err()).collect();
+            let mut findings: Vec<String> =
+                [first, second].into_iter().filter_map(|path| macho::validate(path).err()).collect();
             findings.extend(macho::differences(first, second));
             findings.iter().for_each(|finding| println!("{finding}"));
             ExitCode::from(u8::from(!findings.is_empty()))

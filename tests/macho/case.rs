@@ -44,7 +44,7 @@ pub fn trials() -> Vec<Trial> {
     for path in paths {
         let case = Case::read(&path);
         for cpu in Cpu::ALL.into_iter().filter(|cpu| case.setting("cpu").is_none_or(|only| only == cpu.name())) {
-            let name = format!("{}::{}", path.file_stem().unwrap().display(), cpu.name());
+            let name = format!("case::{}::{}", path.file_stem().unwrap().display(), cpu.name());
             let (case, needs) = (case.clone(), case.needs(cpu));
             let needs: Vec<&str> = needs.iter().map(String::as_str).collect();
             trials.push(ktest::trial(name, &needs, move || case.run(cpu)));

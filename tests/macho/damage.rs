@@ -24,7 +24,10 @@ fn survives(cpu: Cpu, dir: &Scratch, round: usize, arguments: &str) {
 fn binaries(cpu: Cpu) {
     let (dir, objc) = (case::compiled("cxx", cpu), case::compiled("objc", cpu));
     dir.write("thing.o", objc.read("thing.o"));
-    dir.write("debug.c", "_Thread_local int t = 1; int common; extern int missing; int f(void) { return t + common + missing; }");
+    dir.write(
+        "debug.c",
+        "_Thread_local int t = 1; int common; extern int missing; int f(void) { return t + common + missing; }",
+    );
     cpu.clang(&dir).words("-c -g -fcommon debug.c").run();
     cpu.linker(&dir, "kld", macho::CHAINED_FIXUPS).words("-dylib other.o -lc++ -lSystem -o full.dylib").run();
     dir.tool("llvm-ar").words("--format=darwin rcs lib.a other.o").run();
@@ -44,7 +47,10 @@ fn binaries(cpu: Cpu) {
     for (name, arguments) in inputs {
         let bytes = dir.read(name);
         for round in 0..rounds() {
-            dir.write("damaged", if name == "full.dylib" { damage_ends(&mut random, &bytes) } else { random.mutate(&bytes) });
+            dir.write(
+                "damaged",
+                if name == "full.dylib" { damage_ends(&mut random, &bytes) } else { random.mutate(&bytes) },
+            );
             survives(cpu, &dir, round, arguments);
         }
     }

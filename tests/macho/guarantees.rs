@@ -2,13 +2,14 @@
 
 use std::os::unix::fs::MetadataExt;
 
-use ktest::macho::{self, Cpu};
 use ktest::Trial;
+use ktest::macho::{self, Cpu};
 
 use crate::{case, for_each_cpu};
 
 pub fn trials() -> Vec<Trial> {
-    let mut trials = Vec::from(for_each_cpu("guarantees::threads_do_not_matter", &["clang", "llvm-ar"], threads_do_not_matter));
+    let mut trials =
+        Vec::from(for_each_cpu("guarantees::threads_do_not_matter", &["clang", "llvm-ar"], threads_do_not_matter));
     trials.push(ktest::trial("guarantees::uuid_follows_contents", &["clang", "llvm-dwarfdump"], uuid_follows_contents));
     trials.push(ktest::trial("guarantees::output_is_replaced_whole", &["clang"], output_is_replaced_whole));
     trials

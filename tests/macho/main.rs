@@ -16,7 +16,12 @@ fn for_each_cpu(name: &str, needs: &[&str], test: fn(Cpu)) -> [Trial; 2] {
     Cpu::ALL.map(|cpu| {
         let loader = cpu.arch().needs();
         let needs: Vec<&str> = match needs.contains(&"loader") {
-            true => needs.iter().copied().filter(|need| *need != "loader").chain(loader.iter().map(String::as_str)).collect(),
+            true => needs
+                .iter()
+                .copied()
+                .filter(|need| *need != "loader")
+                .chain(loader.iter().map(String::as_str))
+                .collect(),
             false => needs.to_vec(),
         };
         ktest::trial(format!("{name}::{}", cpu.name()), &needs, move || test(cpu))
@@ -33,6 +38,14 @@ fn link_both(cpu: Cpu, dir: &Scratch, macos: &str, arguments: &str) {
 }
 
 fn main() {
-    let groups = [case::trials, damage::trials, drivers::trials, guarantees::trials, runtime::trials, sizes::trials, witness::trials];
+    let groups = [
+        case::trials,
+        damage::trials,
+        drivers::trials,
+        guarantees::trials,
+        runtime::trials,
+        sizes::trials,
+        witness::trials,
+    ];
     ktest::run(groups.into_iter().flat_map(|trials| trials()))
 }

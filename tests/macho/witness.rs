@@ -1,7 +1,7 @@
 //! The checkers must notice a wrong file, or their silence would prove nothing. These tests use only ld64.lld's output.
 
-use ktest::macho::{self, Cpu};
 use ktest::Trial;
+use ktest::macho::{self, Cpu};
 
 use crate::{case, for_each_cpu};
 
@@ -21,7 +21,9 @@ fn extent(commands: &str, after: &str, [offset, size]: [&str; 2]) -> (usize, usi
 
 fn notices_damage(cpu: Cpu) {
     let dir = case::compiled("cxx", cpu);
-    cpu.linker(&dir, "ld64.lld", macho::CHAINED_FIXUPS).words("main.o other.o -lc++ -lSystem -adhoc_codesign -o good").run();
+    cpu.linker(&dir, "ld64.lld", macho::CHAINED_FIXUPS)
+        .words("main.o other.o -lc++ -lSystem -adhoc_codesign -o good")
+        .run();
     let (good, bad, bytes) = (dir.join("good"), dir.join("bad"), dir.read("good"));
     macho::assert_same_meaning(&good, &good);
 
@@ -53,7 +55,10 @@ fn notices_damage(cpu: Cpu) {
         damaged[offset] ^= bits;
         dir.write("bad", damaged);
         let differences = macho::differences(&good, &bad).join("\n");
-        assert!(differences.contains(expected), "damage at {offset:#x} should show as {expected:?}, not as:\n{differences}");
+        assert!(
+            differences.contains(expected),
+            "damage at {offset:#x} should show as {expected:?}, not as:\n{differences}"
+        );
         assert!(macho::validate(&bad).is_err(), "damage at {offset:#x} should break the signature");
     }
 }

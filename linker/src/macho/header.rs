@@ -6,17 +6,15 @@ use super::cpu;
 use super::encode::Encode;
 use super::layout::{Image, Segment, Synthetic};
 use super::linkedit::{Linkedit, Table};
-use super::options::OutputKind;
+use super::options::{APPLE_VERSION, OutputKind};
 use super::resolve::Value;
-use super::target::{Cpu, Deployment, Version};
+use super::target::{Cpu, Deployment, Platform};
 use super::{signature, stubs};
 
 /// Enough for `codesign` to add its command.
 const DEFAULT_PADDING: u64 = 32;
 const MAX_PATH_LENGTH: u64 = 1024;
-/// Apple's tools and the App Store accept only the tools that they know in a build version.
 const TOOL_LD: u32 = 3;
-const TOOL_VERSION: Version = Version::new(1053, 12);
 
 pub(super) struct Header {
     pub bytes: Vec<u8>,
@@ -61,7 +59,9 @@ pub(super) fn build(image: &Image, linkedit: &Linkedit) -> Header {
     }
 
     let (arch, is_executable) = (image.target().arch, options.kind == OutputKind::Executable);
-    let subtype = arch.subtype | if is_executable && arch.cpu == Cpu::X86_64 { macho::CPU_SUBTYPE_LIB64.0 } else { 0 };
+    let is_macos = image.target().deployment.platform == Platform::MACOS;
+    let subtype = arch.subtype
+        | if is_executable && arch.cpu == Cpu::X86_64 && is_macos { macho::CPU_SUBTYPE_LIB64.0 } else { 0 };
     let file_type = match options.kind {
         OutputKind::Executable => macho::MH_EXECUTE,
         OutputKind::Dylib => macho::MH_DYLIB,
@@ -196,7 +196,7 @@ impl Header {
             match platform.version_min.filter(|(_, until)| minimum < *until && options.variant.is_none()) {
                 Some((command, _)) => self.words(command, &[minimum.0, sdk.0]),
                 None => {
-                    self.words(macho::LC_BUILD_VERSION, &[platform.id, minimum.0, sdk.0, 1, TOOL_LD, TOOL_VERSION.0])
+                    self.words(macho::LC_BUILD_VERSION, &[platform.id, minimum.0, sdk.0, 1, TOOL_LD, APPLE_VERSION.0])
                 }
             }
         }

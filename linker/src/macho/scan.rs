@@ -9,7 +9,7 @@ use object::macho;
 use rayon::prelude::*;
 
 use super::atoms::{AtomId, Relocation, Target};
-use super::cpu::{Field, Via};
+use super::cpu::{Field, Shape, Via};
 use super::explain::{self, Site};
 use super::load::{Mentions, SymbolId};
 use super::mark::Live;
@@ -224,6 +224,9 @@ impl Scanner<'_, '_> {
                 Value::Import(_) if shape.via == Via::Call && relocation.addend != 0 => {
                     "is in a dylib, so a branch cannot go into the middle of it"
                 }
+                Value::Absolute(_) if is_relative_to_code(shape) && self.program.inputs.is_position_independent() => {
+                    "is a constant, so its distance from code that slides is not known\n  hint: load it from the GOT"
+                }
                 Value::Undefined | Value::Unlinked | Value::Import(None) => continue,
                 _ if shape.is_thread_local && !is_thread_local => "is not thread-local, but is used as if it were",
                 _ if !shape.is_thread_local && is_thread_local && shape.field != Field::Pointer => {
@@ -234,6 +237,11 @@ impl Scanner<'_, '_> {
             explain::bad_reference(self.program, site.atom, relocation, problem);
         }
     }
+}
+
+fn is_relative_to_code(shape: Shape) -> bool {
+    let is_relative = matches!(shape.field, Field::Relative8 | Field::Relative32 | Field::Branch26 | Field::Page21);
+    is_relative && matches!(shape.via, Via::Direct | Via::Call)
 }
 
 fn report_undefined(program: &Program, references: Vec<(SymbolId, Site)>) {

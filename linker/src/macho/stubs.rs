@@ -1,7 +1,7 @@
 //! The GOT, and the stubs through which code calls what the loader binds.
 //!
-//! A stub jumps through a GOT slot. With bind opcodes, an imported function's stub jumps through a lazy pointer instead,
-//! which at first leads to a helper that has `dyld_stub_binder` fill it in.
+//! A stub jumps through a GOT slot. With bind opcodes, an imported function's stub jumps through a lazy pointer
+//! instead, which at first leads to a helper that has `dyld_stub_binder` fill it in.
 
 use object::macho;
 

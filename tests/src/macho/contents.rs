@@ -3,7 +3,7 @@
 
 use std::collections::HashMap;
 
-use super::meaning::{Meaning, Piece, adrp_page, page_offset};
+use super::meaning::{Meaning, Piece, Role, adrp_page, page_offset, role};
 use super::{Cpu, Result};
 
 struct Pair<'a> {
@@ -83,6 +83,11 @@ impl Pair<'_> {
                     return Some((offset, format!("branch to {difference}")));
                 }
                 offset += 5;
+            } else if let Some(targets) = self.slot_reference(offset, is_code) {
+                if let Some(difference) = self.disagreement(targets) {
+                    return Some((offset, format!("reference to {difference}")));
+                }
+                offset += 4;
             } else if self.bytes[0][offset] == self.bytes[1][offset] {
                 offset += 1;
             } else {
@@ -98,6 +103,19 @@ impl Pair<'_> {
             }
         }
         None
+    }
+
+    /// The targets of a field that leads to a GOT slot in both files. Equal bytes may still name different slots.
+    fn slot_reference(&self, offset: usize, is_code: bool) -> Option<[u64; 2]> {
+        let targets = self.relative_targets(offset, if is_code { 4 } else { 0 })?;
+        // Swift marks an indirect reference in the low bit.
+        let targets = targets.map(|target| if is_code { target } else { target & !1 });
+        let is_slot = |side: usize| {
+            let image = self.meanings[side].image;
+            image.fixups.contains_key(&targets[side])
+                && image.section_at(targets[side]).is_some_and(|s| role(s) != Role::Named)
+        };
+        (is_slot(0) && is_slot(1)).then_some(targets)
     }
 
     /// The targets of a `call` or `jmp` at `offset`. One that lands on a symbol or a stub is taken to be real.
@@ -127,7 +145,15 @@ impl Pair<'_> {
         for (offset, words) in instructions() {
             pages.entry(words[0] & 31).or_default().extend(pages_at(offset, words));
         }
+        // The page that each register certainly holds. Most instructions write the register in their low five bits.
+        let mut certain = [None; 32];
         instructions().find_map(|(offset, words)| {
+            let in_base = certain[(words[0] >> 5 & 31) as usize];
+            certain[(words[0] & 31) as usize] = pages_at(offset, words);
+            let (is_branch, is_pair) = (words[0] & 0x1c00_0000 == 0x1400_0000, words[0] & 0x3800_0000 == 0x2800_0000);
+            if is_branch || is_pair {
+                certain = [None; 32];
+            }
             let same_but = |field: u32| words[0] & !field == words[1] & !field;
             let difference = if words[0] & 0x7c00_0000 == 0x1400_0000 && same_but(0x03ff_ffff) {
                 let addresses = self.addresses(offset);
@@ -142,13 +168,10 @@ impl Pair<'_> {
                 && same_but(0x003f_fc00)
             {
                 let base = words[0] >> 5 & 31;
-                let previous = offset.checked_sub(4).and_then(|at| Some((at, self.words(at)?)));
-                let adjacent =
-                    previous.filter(|(_, words)| words[0] & 31 == base).and_then(|(at, words)| pages_at(at, words));
                 let targets = |pages: &[u64; 2]| [pages[0] + first, pages[1] + second];
                 // Away from its `adrp`, the page may come from any `adrp` of the function, by way of a spill.
                 let nearby = || pages.get(&base).into_iter().chain(pages.values()).flatten();
-                match adjacent {
+                match in_base {
                     Some(pages) => self.disagreement(targets(&pages)).map(|text| format!("address of {text}")),
                     None if first == second || nearby().any(|pages| self.agree(targets(pages))) => None,
                     None => Some(format!("page offset {first:#x} or {second:#x}")),

@@ -264,7 +264,7 @@ impl<'i> Splitter<'i, '_> {
     fn bind_difference(&mut self, section: usize, raw: Raw, minus: Named) -> Result<Relocation> {
         let here = self.object.sections[section].address as i64 + i64::from(raw.offset);
         let own_atom = self.atoms.find(section, raw.offset.into()).unwrap_or(NO_ATOM);
-        // The subtrahend is nearly always a place at or near the field, so the field's address helps to find the target.
+        // The subtrahend is nearly always at or near the field, so the field's address helps to find the target.
         let (mut addend, mut hint) = (raw.addend, raw.addend);
         let (minus, within) = match minus {
             Named::Section(other) => {

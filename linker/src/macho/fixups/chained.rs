@@ -30,7 +30,7 @@ struct Imports {
 }
 
 impl Imports {
-    /// The link without its distance to the next. A small addend goes in the link, and any other in an import of its own.
+    /// The link without its distance to the next. A small addend goes in the link, and any other in the import.
     #[inline]
     fn link(&mut self, pointer: Pointer) -> u64 {
         match pointer {

@@ -51,17 +51,15 @@ pub(super) fn collect(image: &mut Image) -> Result<Fixups> {
     {
         let section = image.sections.iter().find(|section| (section.address..section.end()).contains(&fixup.address));
         let place = section.map(|section| format!(" at {section}+{:#x}", fixup.address - section.address));
-        diagnostics.warn(format_args!(
-            "using bind opcodes, since chained fixups cannot express the pointer{}",
-            place.unwrap_or_default()
-        ));
+        let place = place.unwrap_or_default();
+        diagnostics.warn(format_args!("using bind opcodes, since chained fixups cannot express the pointer{place}"));
         // The load commands change size, which moves everything.
         image.has_chained_fixups = false;
         image.assign_addresses()?;
         list = find(image);
     }
-    let is_weak = |fixup: &Fixup| matches!(fixup.pointer, Pointer::Bind(id, _) if image.program.symbol(id).traits.contains(Traits::WEAK_DEFINITION));
-    let binds_to_weak = list.iter().any(is_weak);
+    let is_weak = |id| image.program.symbol(id).traits.contains(Traits::WEAK_DEFINITION);
+    let binds_to_weak = list.iter().any(|fixup| matches!(fixup.pointer, Pointer::Bind(id, _) if is_weak(id)));
     let fixups = if image.has_chained_fixups { chained::encode(image, &list)? } else { opcodes::encode(image, &list)? };
     Ok(Fixups { binds_to_weak, ..fixups })
 }
@@ -112,7 +110,8 @@ pub(super) fn check_read_only(image: &Image, section: &Section, atom: AtomId, re
         Pointer::Rebase(_) if !image.program.inputs.is_position_independent() => {}
         _ => {
             let problem = format!(
-                "has its address stored in {section}, which the loader cannot write to\n  hint: move the pointer to __DATA,__const"
+                "has its address stored in {section}, which the loader cannot write to\n  \
+                 hint: move the pointer to __DATA,__const"
             );
             explain::bad_reference(image.program, atom, relocation, &problem);
         }

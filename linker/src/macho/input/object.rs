@@ -213,6 +213,8 @@ impl<'a> Object<'a> {
         };
         if !is_string(entry.0.n_strx.get(LE).into()) {
             bail!("a symbol's name is outside the string table");
+        } else if entry.kind() == SymbolKind::InSection && entry.has(macho::N_SYMBOL_RESOLVER) {
+            bail!("{} is a .symbol_resolver, which kld does not support", text(self.name(entry)));
         } else if !is_valid {
             bail!("the symbol {} lies outside its section", text(self.name(entry)));
         }

@@ -10,8 +10,10 @@ use object::macho::{self, SymbolStab};
 use super::symbols::{Entry, Part};
 use crate::macho::atoms::Label;
 use crate::macho::input::dwarf;
-use crate::macho::input::object::{Object, is_code};
+use crate::macho::input::object::{Object, SymbolKind, is_code};
 use crate::macho::layout::Image;
+use crate::macho::load::SymbolId;
+use crate::macho::resolve::Value;
 
 /// The entries of one object.
 pub(super) struct DebugMap<'m, 'a> {
@@ -60,7 +62,20 @@ impl<'m, 'a> DebugMap<'m, 'a> {
         }
     }
 
-    pub fn end(self, part: &mut Part) {
+    /// Adds the object's tentative definitions, whose storage is the linker's, and closes its entries.
+    pub fn end(self, image: &Image, ids: &[SymbolId], part: &mut Part) {
+        for (index, _) in
+            self.object.entries().filter(|(_, entry)| entry.is_external() && entry.kind() == SymbolKind::Common)
+        {
+            let id = ids[index as usize];
+            if let Value::Atom(atom, _) = image.program.symbol(id).value
+                && image.program.object(atom.object).0.origin.is_synthetic
+                && image.live.contains(atom)
+            {
+                let name = part.string(image.program.name(id));
+                part.add_debug(stab(macho::N_GSYM, name));
+            }
+        }
         part.add_debug(Entry { section: 1, ..stab(macho::N_SO, Entry::UNNAMED) });
     }
 }

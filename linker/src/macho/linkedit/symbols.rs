@@ -180,7 +180,7 @@ fn object_part(image: &Image, number: u32) -> Part {
             .filter(|_| program.prevails(EntryId { object: number, index }))
             .map(|entry| list(&mut part, index, entry));
     }
-    debug_map.into_iter().for_each(|debug_map| debug_map.end(&mut part));
+    debug_map.into_iter().for_each(|debug_map| debug_map.end(image, ids, &mut part));
     part
 }
 

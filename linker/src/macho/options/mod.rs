@@ -4,6 +4,7 @@ mod table;
 
 use std::collections::HashSet;
 use std::ffi::{OsStr, OsString};
+use std::io::Write;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
@@ -12,6 +13,9 @@ use crate::diagnostics::{Result, bail, error, print};
 use crate::glob::Glob;
 use crate::session::{Parallelism, Session};
 use crate::suggest;
+
+/// The version of Apple's linker that kld gives to tools that choose flags and formats by it.
+pub(super) const APPLE_VERSION: Version = Version::new(1053, 12);
 
 pub(super) type Name = Vec<u8>;
 
@@ -186,9 +190,9 @@ pub(super) struct Options {
     pub trace: bool,
     pub no_demangle: bool,
     pub parallelism: Parallelism,
-    print_version: bool,
-    /// `--help` or `--version` has done all that was asked.
-    is_done: bool,
+    print_banner: bool,
+    has_printed_version: bool,
+    has_printed_help: bool,
 }
 
 impl Options {
@@ -239,11 +243,14 @@ pub(super) fn parse(words: &[OsString], session: &Session) -> Result<Option<Opti
         session.diagnostics.keep_going(apply(word, &mut words, &mut options, session));
     }
     session.diagnostics.check()?;
-    if options.print_version {
-        // Build systems look for this shape on standard error.
-        eprintln!("@(#)PROGRAM:ld PROJECT:{} (compatible with Apple ld64)", crate::IDENTITY.replace(' ', "-"));
+    if options.print_banner {
+        // Meson and libtool know Apple's command line by the first line, on standard error.
+        let banner =
+            format!("@(#)PROGRAM:ld PROJECT:ld64-{APPLE_VERSION}\n{}, compatible with the above\n", crate::IDENTITY);
+        let _ = std::io::stderr().write_all(banner.as_bytes());
     }
-    if options.is_done || options.print_version && options.inputs.is_empty() {
+    // With inputs the link goes on. Meson expects its probe with --version to fail, as it does with Apple's linker.
+    if options.has_printed_help || options.has_printed_version && options.inputs.is_empty() {
         return Ok(None);
     }
     if let (Some(deployment), Some(sdk)) = (&mut options.deployment, options.sdk_version) {

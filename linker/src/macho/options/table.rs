@@ -193,7 +193,15 @@ fn unsupported(what: &str) -> Result<()> {
 
 macro_rules! flags {
     ($($names:literal $parameters:literal $help:literal |$options:pat_param, $values:pat_param| $effect:expr;)*) => {
-        &[$(Flag { names: $names, parameters: $parameters, help: $help, apply: |$options, $values| { $effect; Ok(()) } }),*]
+        &[$(Flag {
+            names: $names,
+            parameters: $parameters,
+            help: $help,
+            apply: |$options, $values| {
+                $effect;
+                Ok(())
+            },
+        }),*]
     };
 }
 
@@ -210,7 +218,8 @@ const GROUPS: &[(&str, &[Flag])] = &[
                 |o, v| o.deploy(&v.text(0), &v.text(1), &v.text(2))?;
             "-macos_version_min -macosx_version_min" "VERSION" "Link for macOS" |o, v| o.deploy_from("macos", v)?;
             "-ios_version_min -iphoneos_version_min" "VERSION" "Link for iOS" |o, v| o.deploy_from("ios", v)?;
-            "-ios_simulator_version_min" "VERSION" "Link for the iOS simulator" |o, v| o.deploy_from("ios-simulator", v)?;
+            "-ios_simulator_version_min" "VERSION" "Link for the iOS simulator"
+                |o, v| o.deploy_from("ios-simulator", v)?;
             "-maccatalyst_version_min" "VERSION" "Link for Mac Catalyst" |o, v| o.deploy_from("mac-catalyst", v)?;
             "-tvos_version_min" "VERSION" "Link for tvOS" |o, v| o.deploy_from("tvos", v)?;
             "-tvos_simulator_version_min" "VERSION" "Link for its simulator" |o, v| o.deploy_from("tvos-simulator", v)?;
@@ -259,13 +268,15 @@ const GROUPS: &[(&str, &[Flag])] = &[
             "-Z" "" "Do not search the standard folders" |o, _| o.no_standard_folders = true;
             "-search_dylibs_first" "" "Prefer a dylib in any folder to an archive" |o, _| o.dylibs_first = true;
             "-search_paths_first" "" "Take the first folder that has either (default)" |o, _| o.dylibs_first = false;
-            "-dylib_file" "INSTALL_NAME:FILE" "Find a re-exported library at FILE" |o, v| o.dylib_files.push(dylib_file(v)?);
+            "-dylib_file" "INSTALL_NAME:FILE" "Find a re-exported library at FILE"
+                |o, v| o.dylib_files.push(dylib_file(v)?);
             "-no_implicit_dylibs" "" "Reach re-exported libraries only through their parent"
                 |o, _| o.no_implicit_dylibs = true;
             "-dead_strip_dylibs" "" "Leave out libraries that nothing uses" |o, _| o.dead_strip_dylibs = true;
             "-sectcreate -segcreate" "SEGMENT SECTION FILE" "Add a section that holds FILE"
                 |o, v| o.created_sections.push((v.section(0)?, Some(v.path(2))));
-            "-add_empty_section" "SEGMENT SECTION" "Add an empty section" |o, v| o.created_sections.push((v.section(0)?, None));
+            "-add_empty_section" "SEGMENT SECTION" "Add an empty section"
+                |o, v| o.created_sections.push((v.section(0)?, None));
         },
     ),
     (
@@ -275,15 +286,19 @@ const GROUPS: &[(&str, &[Flag])] = &[
             "-init" "SYMBOL" "Run SYMBOL before other initializers" |o, v| o.initializer = Some(v.name(0));
             "-u" "SYMBOL" "Require and keep SYMBOL" |o, v| o.required.push(v.name(0));
             "-U" "SYMBOL" "Let SYMBOL be found at run time" |o, v| o.may_be_undefined.add(&v.name(0));
-            "-undefined" "TREATMENT" "error (default), warning, suppress or dynamic_lookup" |o, v| o.undefined = treatment(v)?;
+            "-undefined" "TREATMENT" "error (default), warning, suppress or dynamic_lookup"
+                |o, v| o.undefined = treatment(v)?;
             "-alias" "SYMBOL ALIAS" "Give SYMBOL another name" |o, v| o.aliases.push((v.name(0), v.name(1)));
             "-alias_list" "FILE" "Read such pairs from FILE" |o, v| o.add_alias_list(v)?;
-            "-exported_symbol" "PATTERN" "Export only what is listed" |o, v| o.exported.get_or_insert_default().add(&v.name(0));
-            "-exported_symbols_list" "FILE" "Read such patterns from FILE" |o, v| v.read_list(o.exported.get_or_insert_default())?;
+            "-exported_symbol" "PATTERN" "Export only what is listed"
+                |o, v| o.exported.get_or_insert_default().add(&v.name(0));
+            "-exported_symbols_list" "FILE" "Read such patterns from FILE"
+                |o, v| v.read_list(o.exported.get_or_insert_default())?;
             "-no_exported_symbols" "" "Export nothing" |o, _| o.exported = Some(SymbolList::default());
             "-unexported_symbol" "PATTERN" "Do not export what is listed" |o, v| o.unexported.add(&v.name(0));
             "-unexported_symbols_list" "FILE" "Read such patterns from FILE" |o, v| v.read_list(&mut o.unexported)?;
-            "-reexported_symbols_list" "FILE" "Export these symbols of other libraries" |o, v| v.read_list(&mut o.reexported)?;
+            "-reexported_symbols_list" "FILE" "Export these symbols of other libraries"
+                |o, v| v.read_list(&mut o.reexported)?;
             "-export_dynamic" "" "Keep an executable's exports under -dead_strip" |o, _| o.export_dynamic = true;
             "-flat_namespace" "" "Look imports up in every loaded image" |o, _| o.flat_namespace = true;
             "-force_flat_namespace" "" "...and make loaded libraries do so too"
@@ -295,11 +310,13 @@ const GROUPS: &[(&str, &[Flag])] = &[
             "-S" "" "Leave out the debug map" |o, _| o.no_debug_map = true;
             "-x" "" "Leave out local symbols" |o, _| o.no_local_symbols = true;
             "-s" "" "Both -S and -x" |o, _| (o.no_debug_map, o.no_local_symbols) = (true, true);
-            "-non_global_symbols_strip_list" "FILE" "Leave out these local symbols" |o, v| v.read_list(&mut o.stripped_locals)?;
+            "-non_global_symbols_strip_list" "FILE" "Leave out these local symbols"
+                |o, v| v.read_list(&mut o.stripped_locals)?;
             "-non_global_symbols_no_strip_list" "FILE" "Keep only these local symbols"
                 |o, v| v.read_list(o.kept_locals.get_or_insert_default())?;
             "-add_ast_path" "FILE" "Tell the debugger of a Swift module" |o, v| o.ast_paths.push(v.name(0));
-            "-oso_prefix" "PREFIX" "Drop PREFIX from paths in the debug map" |o, v| o.object_path_prefix = Some(v.path(0));
+            "-oso_prefix" "PREFIX" "Drop PREFIX from paths in the debug map"
+                |o, v| o.object_path_prefix = Some(v.path(0));
             "-reproducible" "" "Record no file times, even if ZERO_AR_DATE is 0" |o, _| o.object_times = false;
         },
     ),
@@ -314,24 +331,30 @@ const GROUPS: &[(&str, &[Flag])] = &[
                 |o, v| o.compatibility_version = Version::parse(&v.text(0))?;
             "-source_version" "VERSION" "Record the source's version"
                 |o, v| o.source_version = pack_version(&v.text(0), &[24, 10, 10, 10, 10])?;
-            "-rpath" "PATH" "Add a run path" |o, v| if !o.run_paths.contains(&v.name(0)) { o.run_paths.push(v.name(0)) };
+            "-rpath" "PATH" "Add a run path"
+                |o, v| if !o.run_paths.contains(&v.name(0)) { o.run_paths.push(v.name(0)) };
             "-umbrella" "NAME" "Name the framework that re-exports the output" |o, v| o.umbrella = Some(v.name(0));
-            "-sub_library -sub_umbrella" "NAME" "Re-export the linked library NAME" |o, v| o.sub_libraries.push(v.name(0));
-            "-allowable_client" "NAME" "Let only listed clients link the output" |o, v| o.allowable_clients.push(v.name(0));
+            "-sub_library -sub_umbrella" "NAME" "Re-export the linked library NAME"
+                |o, v| o.sub_libraries.push(v.name(0));
+            "-allowable_client" "NAME" "Let only listed clients link the output"
+                |o, v| o.allowable_clients.push(v.name(0));
             "-client_name" "NAME" "Link as the client NAME" |o, v| o.client_name = Some(v.name(0));
             "-dyld_env" "NAME=VALUE" "Set a variable for the loader" |o, v| o.dyld_environment.push(v.name(0));
             "-pie" "" "Let the loader slide the executable (default)" |o, _| o.no_pie = false;
             "-no_pie" "" "Load an x86_64 executable at a fixed address" |o, _| o.no_pie = true;
             "-stack_size" "HEX" "Set the main thread's stack size" |o, v| o.stack_size = v.hexadecimal(0)?;
-            "-pagezero_size" "HEX" "Set the unmapped size at address 0" |o, v| o.page_zero_size = Some(v.hexadecimal(0)?);
+            "-pagezero_size" "HEX" "Set the unmapped size at address 0"
+                |o, v| o.page_zero_size = Some(v.hexadecimal(0)?);
             "-headerpad" "HEX" "Leave room after the load commands" |o, v| o.header_padding = Some(v.hexadecimal(0)?);
-            "-headerpad_max_install_names" "" "...enough for the longest install names" |o, _| o.pad_for_install_names = true;
+            "-headerpad_max_install_names" "" "...enough for the longest install names"
+                |o, _| o.pad_for_install_names = true;
             "-application_extension" "" "Mark a library as safe for app extensions"
                 |o, _| o.header_flags |= macho::MH_APP_EXTENSION_SAFE.0;
             "-no_application_extension" "" "Undo that" |o, _| o.header_flags &= !macho::MH_APP_EXTENSION_SAFE.0;
             "-mark_dead_strippable_dylib" "" "Let clients that do not use the library drop it"
                 |o, _| o.header_flags |= macho::MH_DEAD_STRIPPABLE_DYLIB.0;
-            "-allow_stack_execute" "" "Make stacks executable" |o, _| o.header_flags |= macho::MH_ALLOW_STACK_EXECUTION.0;
+            "-allow_stack_execute" "" "Make stacks executable"
+                |o, _| o.header_flags |= macho::MH_ALLOW_STACK_EXECUTION.0;
             "-fixup_chains" "" "Write chained fixups" |o, _| o.chained_fixups = Some(true);
             "-no_fixup_chains" "" "Write bind opcodes" |o, _| o.chained_fixups = Some(false);
             "-init_offsets" "" "List initializers as offsets, even with bind opcodes" |o, _| o.init_offsets = true;
@@ -351,7 +374,8 @@ const GROUPS: &[(&str, &[Flag])] = &[
         "Layout",
         flags! {
             "-order_file" "FILE" "Put the listed symbols first in their sections" |o, v| o.order_file = Some(v.path(0));
-            "-sectalign" "SEGMENT SECTION HEX" "Align a section" |o, v| o.section_alignments.push((v.section(0)?, alignment(v)?));
+            "-sectalign" "SEGMENT SECTION HEX" "Align a section"
+                |o, v| o.section_alignments.push((v.section(0)?, alignment(v)?));
             "-rename_section" "SEGMENT SECTION NEW_SEGMENT NEW_SECTION" "Move a section"
                 |o, v| o.renamed_sections.push((v.section(0)?, v.section(2)?));
             "-rename_segment" "SEGMENT NEW_SEGMENT" "Rename a segment"
@@ -360,8 +384,10 @@ const GROUPS: &[(&str, &[Flag])] = &[
                 |o, v| o.segment_protections.push((v.short_name(0)?, [v.protection(1)?, v.protection(2)?]));
             "-data_const" "" "Put constant pointers in __DATA_CONST" |o, _| o.data_const = Some(true);
             "-no_data_const" "" "Leave them in __DATA" |o, _| o.data_const = Some(false);
-            "-no_compact_unwind" "" "Write no __unwind_info, and keep all of __eh_frame" |o, _| o.no_compact_unwind = true;
-            "-keep_dwarf_unwind" "" "Keep __eh_frame entries that compact ones replace" |o, _| o.keep_dwarf_unwind = true;
+            "-no_compact_unwind" "" "Write no __unwind_info, and keep all of __eh_frame"
+                |o, _| o.no_compact_unwind = true;
+            "-keep_dwarf_unwind" "" "Keep __eh_frame entries that compact ones replace"
+                |o, _| o.keep_dwarf_unwind = true;
             "-no_keep_dwarf_unwind" "" "Drop them (default)" |o, _| o.keep_dwarf_unwind = false;
         },
     ),
@@ -369,8 +395,10 @@ const GROUPS: &[(&str, &[Flag])] = &[
         "Reports",
         flags! {
             "-map" "FILE" "Write the address of every section and symbol" |o, v| o.map = Some(v.path(0));
-            "-dependency_info" "FILE" "Write the files that the link used, for Xcode" |o, v| o.dependency_info = Some(v.path(0));
-            "-why_live --why-live=*" "PATTERN" "Print the references that keep a symbol" |o, v| o.why_live.add(&v.name(0));
+            "-dependency_info" "FILE" "Write the files that the link used, for Xcode"
+                |o, v| o.dependency_info = Some(v.path(0));
+            "-why_live --why-live=*" "PATTERN" "Print the references that keep a symbol"
+                |o, v| o.why_live.add(&v.name(0));
             "--why-extract=*" "FILE" "Write why each archive member was loaded" |o, v| o.why_extract = Some(v.path(0));
             "-why_load -whyload" "" "Print that" |o, _| o.why_extract = Some("-".into());
             "-t -whatsloaded" "" "Print each file that is loaded" |o, _| o.trace = true;
@@ -381,14 +409,18 @@ const GROUPS: &[(&str, &[Flag])] = &[
             "-fatal_warnings" "" "Fail on a warning" |_, v| v.session.diagnostics.fatal_warnings.store(true, Relaxed);
             "--error-limit=*" "COUNT" "Print at most COUNT errors (default 20; 0 is all)"
                 |_, v| v.session.diagnostics.error_limit.store(v.count()?, Relaxed);
-            "--color-diagnostics=*" "WHEN" "always, never or auto" |_, v| *lock(&v.session.diagnostics.colour) = colour(v)?;
+            "--color-diagnostics=*" "WHEN" "always, never or auto"
+                |_, v| *lock(&v.session.diagnostics.colour) = colour(v)?;
             "--color-diagnostics" "" "Always use colour" |_, v| *lock(&v.session.diagnostics.colour) = Some(true);
             "--no-color-diagnostics" "" "Never use colour" |_, v| *lock(&v.session.diagnostics.colour) = Some(false);
-            "--threads=*" "COUNT" "Use COUNT threads" |o, v| o.parallelism.threads = Some(v.count()?).filter(|&n| n != 0);
+            "--threads=*" "COUNT" "Use COUNT threads"
+                |o, v| o.parallelism.threads = Some(v.count()?).filter(|&n| n != 0);
             "--no-fork" "" "Stay in one process" |o, _| o.parallelism.no_fork = true;
-            "-v" "" "Print the version, and link if there are inputs" |o, _| o.print_version = true;
-            "--version" "" "Print the version" |o, _| { print(format_args!("{}\n", crate::IDENTITY)); o.is_done = true };
-            "--help -help" "" "Print this" |o, _| { super::print_help(); o.is_done = true };
+            "-v" "" "Print the version, and link if there are inputs"
+                |o, _| (o.print_banner, o.has_printed_version) = (true, true);
+            "--version" "" "Print the version"
+                |o, _| { print(format_args!("{}\n", crate::IDENTITY)); o.has_printed_version = true };
+            "--help -help" "" "Print this" |o, _| { super::print_help(); o.has_printed_help = true };
         },
     ),
     (
@@ -396,7 +428,9 @@ const GROUPS: &[(&str, &[Flag])] = &[
         flags! {
             "-dynamic -single_module -multi_module -prebind -noprebind -nofixprebinding -twolevel_namespace_hints \
              -arch_multiple -arch_errors_fatal -force_cpusubtype_ALL -no_dead_strip_inits_and_terms -X -ld_classic \
-             -ld_new -ld_prime -ld64 -debug_variant -not_for_dyld_shared_cache -no_dtrace_dof -no_eh_labels" ""
+             -ld_new -ld_prime -ld64 -debug_variant -not_for_dyld_shared_cache -no_dtrace_dof -no_eh_labels \
+             -nomultidefs -private_bundle -seglinkedit -noseglinkedit -prebind_all_twolevel_modules -Mach \
+             -noprebind_all_twolevel_modules -prebind_allow_overlap -run_init_lazily -m" ""
                 "Defaults, and flags that Apple's linker ignores too" |_, _| {};
             "-no_deduplicate -deduplicate -ignore_optimization_hints -objc_stubs_fast -objc_stubs_small \
              -objc_category_merging -no_objc_category_merging -objc_relative_method_lists \
@@ -405,8 +439,10 @@ const GROUPS: &[(&str, &[Flag])] = &[
             "-no_warn_duplicate_libraries -warn_duplicate_libraries -no_warn_inits -no_arch_warnings \
              -no_warn_eh_frame_too_large -no_warn_unused_dylibs -warn_compact_unwind" "" "Warnings" |_, _| {};
             "-lto_library -mllvm -mcpu -object_path_lto -cache_path_lto -prune_interval_lto -prune_after_lto \
-             -max_relative_cache_size_lto --lto-O* --thinlto-jobs=*" "VALUE" "Settings for bitcode, which kld refuses" |_, _| {};
-            "-multiply_defined -multiply_defined_unused -unaligned_pointers -seg1addr -image_base" "VALUE"
+             -max_relative_cache_size_lto --lto-O* --thinlto-jobs=*" "VALUE"
+                "Settings for bitcode, which kld refuses" |_, _| {};
+            "-multiply_defined -multiply_defined_unused -unaligned_pointers -seg1addr -image_base -read_only_relocs \
+             -seg_addr_table -seg_addr_table_filename -segs_read_only_addr -segs_read_write_addr" "VALUE"
                 "Settings for older loaders" |_, _| {};
             "-objc_abi_version" "2" "The only Objective-C ABI of these CPUs" |_, v| only(v, &["2"])?;
             "-commons" "ignore_dylibs" "The default" |_, v| only(v, &["ignore_dylibs"])?;
@@ -416,9 +452,11 @@ const GROUPS: &[(&str, &[Flag])] = &[
     (
         "Refused",
         flags! {
-            "-r -keep_private_externs" "" "Merging objects" |_, _| unsupported("relocatable Mach-O output; use an archive")?;
+            "-r -keep_private_externs" "" "Merging objects"
+                |_, _| unsupported("relocatable Mach-O output; use an archive")?;
             "-static -preload -kext -dylinker" "" "Images that dyld does not load"
                 |_, _| unsupported("Mach-O images that dyld does not load")?;
+            "-segaddr" "SEGMENT HEX" "Fixed addresses" |_, _| unsupported("fixed segment addresses")?;
             "-bitcode_bundle" "" "Embedded bitcode" |_, _| unsupported("embedded bitcode, which Apple has retired")?;
         },
     ),
@@ -433,7 +471,7 @@ pub(super) fn names() -> impl Iterator<Item = &'static str> {
     spellings().map(|(_, name)| name.trim_end_matches('*'))
 }
 
-/// The flag that `word` spells, and the value joined to it. A whole name wins over a prefix, as `-lto_library` over `-l`.
+/// The flag that `word` spells, and the value joined to it. /// A whole name wins over a prefix, as `-lto_library` does over `-l`.
 pub(super) fn find(word: &[u8]) -> Option<(&'static Flag, Option<&[u8]>)> {
     let whole =
         spellings().find(|(_, name)| name.trim_end_matches(['*', '=']).as_bytes() == word && !is_also_bare(name));
