@@ -5,12 +5,15 @@
 //! descriptors, and still the 2017 document's protocol descriptors and metadata kinds. Field descriptors are the
 //! stable ABI's from 4.0 on.
 
-use super::bits::kinds;
+use super::bits::{flags, kinds};
 use super::record::records;
-use super::stable::{ContextFlags, FieldDescriptorKind, ValueWitnessFlags};
+use super::stable::{ContextFlags, FieldDescriptorKind, MethodFlags, ValueWitnessFlags};
 
 /// The number of function pointers before the [`ValueLayout`] in Swift 3.0 to 4.0.
 pub const WITNESS_COUNT_SWIFT_3: u64 = 17;
+
+/// The number of function pointers before the [`ValueLayout`] in Swift 4.2.
+pub const WITNESS_COUNT_SWIFT_4_2: u64 = 9;
 
 /// The bytes between the start of a generic pattern and its metadata template, on a target with 64-bit pointers.
 pub const PATTERN_TEMPLATE_OFFSET: u64 = 144;
@@ -38,7 +41,39 @@ impl TypeRecordKind {
     }
 }
 
+flags! {
+    /// The bits of a type's [`ContextFlags`] that meant something else in Swift 4.2.
+    TypeFlags(u32) {
+        /// Whether it is an imported struct, union or enum.
+        is_c_tag, with_c_tag: bool = 16, 1;
+        /// Whether it is an imported typedef.
+        is_c_typedef, with_c_typedef: bool = 17, 1;
+        /// Classes: whether a superclass comes from a module with library evolution.
+        has_resilient_superclass, with_resilient_superclass: bool = 30, 1;
+    }
+}
+
 records! {
+    /// One vtable slot, Swift 4.2.
+    MethodDescriptor<R> {
+        /// The function; null if it was removed as unused.
+        implementation: R as relative,
+        /// What the slot holds. Kind 4 is `materializeForSet`.
+        flags: MethodFlags as u32,
+    }
+
+    /// What follows a Swift protocol's [descriptor](super::abi2017::ProtocolDescriptor), Swift 4.2.
+    ProtocolRequirements<R> {
+        /// The number of slots in a witness table, past the first.
+        count: u32,
+        /// The slots: for each, its flags and two relative references.
+        requirements: R as relative,
+        /// The superclass's mangled name, or null.
+        superclass: R as relative,
+        /// The names of the associated types, joined by spaces; or null.
+        associated_type_names: R as relative,
+    }
+
     /// The numbers in a value witness table, up to Swift 4.2. The flags are the low half of their word.
     ValueLayout {
         /// The size.
@@ -131,6 +166,11 @@ records! {
 }
 
 impl ValueLayout {
+    /// Whether a count of extra inhabitants follows.
+    pub const fn has_extra_inhabitants(&self) -> bool {
+        self.flags & 0x4_0000 != 0
+    }
+
     /// The alignment and other traits.
     pub const fn witness_flags(&self) -> ValueWitnessFlags {
         ValueWitnessFlags(self.flags as u32)

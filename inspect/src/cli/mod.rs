@@ -2,15 +2,23 @@
 
 mod demangle;
 mod generate;
+mod info;
+mod input;
+mod objc;
+mod output;
+mod symbols;
+mod types;
 
+use std::ffi::OsString;
 use std::io::{self, Write};
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 /// Demangles names and decodes Swift and Objective-C metadata from ELF, Mach-O and PE/COFF files.
 #[derive(Parser)]
 #[command(name = "kinspect", version, arg_required_else_help = true)]
+#[command(after_help = "`kinspect FILE` is short for `kinspect info FILE`.")]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -20,6 +28,14 @@ struct Cli {
 enum Command {
     /// Demangle Swift, C++ and Rust names, given as arguments or inside standard input
     Demangle(demangle::DemangleArgs),
+    /// Describe a file: format, CPU, libraries, Swift era and record counts
+    Info(info::InfoArgs),
+    /// List a file's symbols, demangled
+    Symbols(symbols::SymbolsArgs),
+    /// Print a file's Swift types as declarations, and with --layout their bytes
+    Types(types::TypesArgs),
+    /// Print a file's Objective-C interfaces
+    Objc(objc::ObjcArgs),
     /// Print a completion script for a shell
     Completions(generate::CompletionsArgs),
     /// Print the manual page, or write one page for each command
@@ -32,6 +48,9 @@ enum Failure {
     /// Standard output could not be written.
     #[error("cannot write the output: {0}")]
     Output(#[from] io::Error),
+    /// An input file could not be read.
+    #[error(transparent)]
+    Input(#[from] kinspect::Error),
     /// Anything else, in words that name the file and the cause.
     #[error("{0}")]
     Message(String),
@@ -42,8 +61,12 @@ type Outcome = Result<ExitCode, Failure>;
 
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
-    let outcome = match Cli::parse().command {
+    let outcome = match Cli::parse_from(arguments()).command {
         Command::Demangle(args) => demangle::run(&args),
+        Command::Info(args) => info::run(&args),
+        Command::Symbols(args) => symbols::run(&args),
+        Command::Types(args) => types::run(&args),
+        Command::Objc(args) => objc::run(&args),
         Command::Completions(args) => generate::completions(&args),
         Command::Man(args) => generate::man(&args),
     };
@@ -56,4 +79,22 @@ pub fn main() -> ExitCode {
             ExitCode::FAILURE
         }
     }
+}
+
+/// The process's arguments, with `info` put in if they name a file and no command.
+fn arguments() -> Vec<OsString> {
+    let mut arguments: Vec<_> = std::env::args_os().collect();
+    let is_command = |word: &OsString| word == "help" || Cli::command().find_subcommand(word).is_some();
+    // A word that is neither a file nor like a file's name is a mistyped command, and clap suggests the right one.
+    let is_file = |word: &OsString| {
+        let word = std::path::Path::new(word);
+        word.exists() || word.extension().is_some() || word.components().count() > 1
+    };
+    if arguments.get(1).is_some_and(|first| !is_command(first)) && arguments[1..].iter().any(is_file) {
+        let first = arguments[1].to_string_lossy();
+        if is_file(&arguments[1]) || ["--json", "--arch", "--color"].iter().any(|flag| first.starts_with(flag)) {
+            arguments.insert(1, "info".into());
+        }
+    }
+    arguments
 }

@@ -1,0 +1,90 @@
+//! Decodes an image that has a tree of context descriptors: Swift 4.2 and the stable ABI.
+
+use foldhash::HashSet;
+use kabi::metadata::SwiftSection;
+
+use super::decoder::Decoder;
+use super::model::Era;
+use super::reflection::walk;
+
+/// The addresses of the descriptors that an image lists.
+#[derive(Default)]
+pub(super) struct Listing {
+    pub types: Vec<u64>,
+    pub protocols: Vec<u64>,
+    pub conformances: Vec<u64>,
+}
+
+impl Decoder<'_, '_> {
+    /// Reads the sections of references to descriptors.
+    pub fn listing(&mut self) -> Listing {
+        let mut types = self.references(SwiftSection::Types, "type record");
+        types.extend(self.references(SwiftSection::NoncopyableTypes, "type record"));
+        Listing {
+            types,
+            protocols: self.references(SwiftSection::Protocols, "protocol record"),
+            conformances: self.references(SwiftSection::Conformances, "conformance record"),
+        }
+    }
+
+    fn references(&mut self, section: SwiftSection, what: &str) -> Vec<u64> {
+        let memory = self.memory;
+        let mut targets = Vec::new();
+        walk(memory, self.sections(section), |address, _| {
+            let target = self.attempt(what, address, |_| {
+                let target = memory.maybe_indirect(memory.relative(address)? & !2)?;
+                // A record may lead, through the GOT, to a descriptor that another image has and lists.
+                if memory.import(target).is_some() { Ok(None) } else { memory.bytes(target).map(|_| Some(target)) }
+            });
+            targets.extend(target.flatten());
+            Some(address + 4)
+        });
+        targets
+    }
+
+    /// Decodes what is listed, and what that mentions.
+    pub fn decode_descriptors(&mut self, listing: &Listing) {
+        let (mut done, mut reflected) = (HashSet::default(), HashSet::default());
+        for &address in listing.types.iter().filter(|&&address| done.insert(address)) {
+            let declared = self.attempt("type descriptor", address, |this| this.nominal_type(address, &mut reflected));
+            self.unit.types.extend(declared);
+        }
+        for &address in &listing.protocols {
+            let protocol = self.attempt("protocol descriptor", address, |this| match this.era() {
+                Era::Stable => this.protocol(address),
+                _ => this.early_protocol(address),
+            });
+            self.unit.protocols.extend(protocol);
+        }
+        for &address in &listing.conformances {
+            let conformance = self.attempt("conformance descriptor", address, |this| this.conformance(address));
+            self.unit.conformances.extend(conformance.flatten());
+        }
+        self.read_associated_types();
+        self.read_builtins();
+
+        // Decoding one of these may mention more.
+        let (mut types, mut opaque_types) = (0, 0);
+        loop {
+            if let Some(&address) = self.names.types_seen.get(types) {
+                types += 1;
+                if done.insert(address)
+                    && let Some(mut declared) =
+                        self.attempt("type descriptor", address, |this| this.nominal_type(address, &mut reflected))
+                {
+                    declared.facts.is_unlisted = true;
+                    self.unit.types.push(declared);
+                }
+            } else if let Some(&address) = self.names.opaque_types_seen.get(opaque_types) {
+                opaque_types += 1;
+                let opaque = self.attempt("opaque type descriptor", address, |this| this.opaque_type(address));
+                self.unit.opaque_types.extend(opaque);
+            } else {
+                break;
+            }
+        }
+        self.read_field_section(|address| reflected.contains(&address));
+        self.read_multi_payload_enums();
+        self.read_metadata();
+    }
+}
