@@ -160,7 +160,8 @@ impl<'a> Parser<'a> {
                 Some(parser.tree.add_present(Kind::Extension, [Some(module), Some(extended), signature]))
             }
             b'G' => parser.input.next().and_then(|_| parser.bound_generic()),
-            b'F' | b'I' | b'v' | b'i' | b'Z' | b'P' | b'C' | b'V' | b'O' | b'S' => parser.entity(),
+            b'i' if parser.retired_operators => parser.entity(),
+b'F' | b'I' | b'v' | b'Z' | b'P' | b'C' | b'V' | b'O' | b'S' => parser.entity(),
             _ => parser.module(),
         })
     }

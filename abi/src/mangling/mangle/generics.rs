@@ -97,7 +97,8 @@ impl<'a> Mangler<'a, '_> {
         self.nominal(unbound)?;
         let mut lists = Vec::new();
         let mut level = node;
-        while !matches!(level.kind(), Kind::Module | Kind::AnonymousContext) {
+        // The levels end at a function, unless there are arguments further out.
+        while level.kind().is_nominal() || level.kind() == Kind::Extension || self.canonical.unbound(level).is_some() {
             if level.kind() == Kind::Extension {
                 level = level.part(1)?;
                 continue;
@@ -193,7 +194,8 @@ impl<'a> Mangler<'a, '_> {
                 let conforming = node.part(0)?;
                 let is_generic = conforming.kind() == DependentGenericType;
                 self.node(if is_generic { conforming.part(1)? } else { conforming })?;
-                self.protocol(node.part(1)?)?;
+                node.children().skip(3).try_for_each(|property| self.node(property))?;
+self.protocol(node.part(1)?)?;
                 self.node(node.part(2)?)?;
                 if is_generic { self.signature(conforming.part(0)?) } else { Ok(()) }
             }

@@ -99,13 +99,19 @@ impl Parser<'_> {
         self.scratch.items.extend(signature);
 
         let slots = self.lowered_slots()?;
-        let first_type = self.scratch.stack.len().checked_sub(slots.len())?;
-        for (slot, slot_type) in slots.into_iter().zip(self.scratch.stack.drain(first_type..)) {
-            if self.tree.kind(slot_type) != Kind::Type {
-                return None;
-            }
-            self.scratch.items.push(self.tree.add_from(slot.kind, slot.parts.into_iter().flatten().chain([slot_type])));
+        // `swift-demangle` gives the mark a type as well, and runs out before the first parameter.
+        let mark = slots.iter().position(|slot| slot.kind == Kind::ImplSendingResult);
+        let untyped = mark.map(|mark| if self.dialect.is_mended { mark } else { 0 });
+        let first_type = self.scratch.stack.len().checked_sub(slots.len() - usize::from(mark.is_some()))?;
+        let mut types = self.scratch.stack.drain(first_type..);
+        for (position, slot) in slots.into_iter().enumerate() {
+            let slot_type = match untyped == Some(position) {
+                true => None,
+                false => Some(types.next().filter(|&found| self.tree.kind(found) == Kind::Type)?),
+            };
+            self.scratch.items.push(self.tree.add_from(slot.kind, slot.parts.into_iter().flatten().chain(slot_type)));
         }
+        drop(types);
         let function = self.finish(Kind::ImplFunctionType, start);
         Some(self.tree.add(Kind::Type, &[function]))
     }
@@ -157,7 +163,11 @@ impl Parser<'_> {
             ];
             slots.push(Slot { kind: Kind::ImplParameter, parts });
         }
-        while let Some(convention) = self.text_node(Kind::ImplConvention, &RESULT_CONVENTIONS) {
+        // Swift 6.0 marks a `sending` result here, and later versions among the attributes.
+        if self.input.eat(b'T') {
+            slots.push(Slot { kind: Kind::ImplSendingResult, parts: [None; 5] });
+        }
+while let Some(convention) = self.text_node(Kind::ImplConvention, &RESULT_CONVENTIONS) {
             let parts = [Some(convention), Some(self.differentiability()), None, None, None];
             slots.push(Slot { kind: Kind::ImplResult, parts });
         }

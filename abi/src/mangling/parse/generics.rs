@@ -300,9 +300,11 @@ impl Parser<'_> {
         let signature = self.pop_signature();
         let module = self.pop_module()?;
         let protocol = self.pop_protocol()?;
+        // Only the conformances of property behaviors have this.
+        let property = self.pop(Kind::Identifier);
         let conforming = self.pop_type()?;
         let conforming = self.under_signature(signature, conforming);
-        Some(self.tree.conformance(conforming, protocol, module))
+        Some(self.tree.add_present(Kind::ProtocolConformance, [Some(conforming), Some(protocol), Some(module), property]))
     }
 
     fn pop_any_conformance(&mut self) -> Option<NodeId> {

@@ -24,8 +24,9 @@ pub(super) struct Dialect {
     labels_in_tuples: bool,
     /// Operators mean what they did in Swift 4.0.
     retired_operators: bool,
-    /// Attributes are recognized even when a suffix follows them. `swift-demangle` prints them as loose parts.
-    sees_past_suffix: bool,
+    /// The faults of `swift-demangle` are left out. It prints attributes as loose parts when a suffix follows them,
+    /// skips the byte after an outlined variable, and shifts lowered parameters before a `sending` result.
+    is_mended: bool,
     /// A name has to be one whole thing. `swift-demangle` prints whatever parts it is left with, and with a prefix as
     /// common as `_S` that would garble ordinary words.
     is_strict: bool,
@@ -39,7 +40,7 @@ impl Dialect {
         Dialect {
             labels_in_tuples: is_of_2017,
             retired_operators: is_extended && is_of_2017,
-            sees_past_suffix: is_extended || is_own,
+            is_mended: is_extended || is_own,
             is_strict: is_own || (is_extended && is_of_2017),
         }
     }
@@ -247,7 +248,7 @@ impl<'a> Parser<'a> {
 
     /// Gathers what is left on the stack into the root.
     fn global(&mut self) -> Option<NodeId> {
-        let suffix = if self.dialect.sees_past_suffix { self.pop(Kind::Suffix) } else { None };
+        let suffix = if self.dialect.is_mended { self.pop(Kind::Suffix) } else { None };
         let Scratch { stack, items, .. } = &mut self.scratch;
         items.clear();
         while let Some(attribute) = stack.pop_if(|node| self.tree.kind(*node).is_attribute()) {

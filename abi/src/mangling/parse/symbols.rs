@@ -170,7 +170,11 @@ impl Parser<'_> {
             }
             b'v' => {
                 let number = self.input.index()?;
-                let kind = if self.input.eat(b'r') { Kind::OutlinedReadOnlyObject } else { Kind::OutlinedVariable };
+                let is_object = self.input.eat(b'r');
+if !is_object && !self.dialect.is_mended {
+self.input.next();
+}
+let kind = if is_object { Kind::OutlinedReadOnlyObject } else { Kind::OutlinedVariable };
                 Some(self.tree.add_index(kind, number))
             }
             b'e' => {

@@ -14,8 +14,24 @@ const LEADING: [Kind; 5] = [
 ];
 const TRAILING: [Kind; 3] = [Kind::AsyncAnnotation, Kind::ThrowsAnnotation, Kind::TypedThrowsAnnotation];
 
-fn is_isolation(node: Node) -> bool {
-    LEADING[..3].contains(&node.kind())
+/// How many of a function type's first children are printed. `swift-demangle` 6.0 stops at the first annotation that is
+/// out of the order that it expects, and so drops all after a `sending` result.
+fn shown_annotations(function: Node) -> usize {
+    let mut kinds = function.children().map(Node::kind).peekable();
+    let is_later_order = function.child(1).is_some_and(|second| LEADING[..3].contains(&second.kind()));
+    let expected = [
+        Kind::ClangType,
+        if is_later_order { Kind::SendingResultFunctionType } else { Kind::ClangType },
+        Kind::IsolatedAnyFunctionType,
+        Kind::NonIsolatedCallerFunctionType,
+        Kind::GlobalActorFunctionType,
+        Kind::DifferentiableFunctionType,
+        Kind::ThrowsAnnotation,
+        Kind::TypedThrowsAnnotation,
+        Kind::ConcurrentFunctionType,
+        Kind::AsyncAnnotation,
+    ];
+    expected.iter().filter(|&kind| kinds.next_if_eq(kind).is_some()).count()
 }
 
 impl Printer<'_> {
@@ -72,10 +88,7 @@ impl Printer<'_> {
             _ => Some(()),
         }?;
         let annotation_count = node.child_count().checked_sub(2)?;
-        let sending = node.children().position(|child| child.kind() == Kind::SendingResultFunctionType);
-        // swift-demangle 6.0 drops the annotations after `sending`. Names in the later order keep them all.
-        let shown = sending.filter(|&sending| !node.child(sending + 1).is_some_and(is_isolation));
-        let shown = shown.unwrap_or(annotation_count);
+        let shown = if annotation_count > 0 { shown_annotations(node) } else { 0 };
 
         self.annotations(node, shown, &LEADING)?;
         self.parameters(node.child(annotation_count).filter(|list| list.kind() == Kind::ArgumentTuple)?, labels)?;
@@ -83,7 +96,8 @@ impl Printer<'_> {
             return Some(());
         }
         self.annotations(node, shown, &TRAILING)?;
-        self.out.push_str(if sending.is_some() { " -> sending " } else { " -> " });
+        let is_sending = annotation_count > 0 && node.find(Kind::SendingResultFunctionType).is_some();
+self.out.push_str(if is_sending { " -> sending " } else { " -> " });
         self.child(node.child(annotation_count + 1)?, 0)
     }
 
@@ -171,6 +185,6 @@ impl Printer<'_> {
         for attribute in slot.children().filter_map(Node::text).filter(|text| !text.is_empty()) {
             self.out.extend([attribute, " "]);
         }
-        self.node(slot.find(Kind::Type)?)
+        slot.find(Kind::Type).map_or(Some(()), |slot_type| self.node(slot_type))
     }
 }

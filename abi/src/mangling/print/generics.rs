@@ -46,7 +46,8 @@ impl Printer<'_> {
             DependentAssociatedTypeRef if node.child_count() == 1 => return self.child(node, 0),
             DependentAssociatedTypeRef => "{1}.{0}",
             AssocTypePath => return self.list(node.children(), "."),
-            ProtocolConformance if self.full => "{0} : {1} in {2}",
+            ProtocolConformance if node.child_count() == 4 => "property behavior storage of {2} in {0} : {1}",
+ProtocolConformance if self.full => "{0} : {1} in {2}",
             ProtocolConformance => "{0}",
             ConcreteProtocolConformance if has_items(2) => {
                 "concrete protocol conformance {0} to {1} with conditional requirements: {2}"
@@ -114,7 +115,7 @@ impl Printer<'_> {
             }
         }
         let mut requirements = rest.skip_while(is_marker).peekable();
-        if self.full && requirements.peek().is_some() {
+        if self.shows_requirements && requirements.peek().is_some() {
             self.out.push_str(" where ");
             self.list(requirements, ", ")?;
         }

@@ -36,7 +36,8 @@ impl Printer<'_> {
                     _ => self.changes(is_parameter.then_some(position), part),
                 }?;
             }
-            position += u64::from(is_parameter);
+            // `swift-demangle` counts this mark as a parameter.
+position += u64::from(is_parameter || part.kind() == Kind::AsyncRemoved);
         }
         self.text("> of ")
     }

@@ -41,8 +41,7 @@ fn template(node: Node, full: bool) -> Option<&'static str> {
         AsyncAwaitResumePartialFunction if full => "({0}) await resume partial function for ",
         AsyncSuspendResumePartialFunction if full => "({0}) suspend resume partial function for ",
         AsyncAwaitResumePartialFunction | AsyncSuspendResumePartialFunction => "",
-        ExtendedExistentialTypeShape if count == 1 => "existential shape for any <null node pointer>",
-        ExtendedExistentialTypeShape => "existential shape for {1} any <null node pointer>",
+        
         _ => return None,
     })
 }
@@ -94,11 +93,24 @@ impl Printer<'_> {
             DifferentiabilityWitness => self.differentiability_witness(node),
             AutoDiffFunctionKind => self.text(DERIVATIVES.meaning(node.letter()?)?),
             IndexSubset => self.index_subset(node),
+ExtendedExistentialTypeShape => self.existential_shape(node),
             _ => match template(node, self.full) {
                 Some(template) => self.template(template, node),
                 None => self.declaration(node),
             },
         }
+    }
+
+    /// `swift-demangle` looks for each part one place too late.
+    fn existential_shape(&mut self, node: Node) -> Option<()> {
+        self.out.push_str("existential shape for ");
+        if let Some(existential) = node.child(1) {
+            let before = std::mem::replace(&mut self.shows_requirements, true);
+            self.node(existential)?;
+            self.shows_requirements = before;
+            self.out.push(' ');
+        }
+        self.text("any <null node pointer>")
     }
 
     fn forwarder(&mut self, description: &str, node: Node) -> Option<()> {
