@@ -15,6 +15,9 @@ pub(crate) fn is_archive(data: &[u8]) -> bool {
     data.starts_with(b"!<arch>\n") || data.starts_with(b"!<thin>\n")
 }
 
+/// Each indexed symbol with its member's header offset.
+pub(crate) type Index<'a> = Vec<(&'a [u8], u64)>;
+
 pub(crate) struct Archive<'a> {
     pub path: &'a Path,
     data: &'a [u8],
@@ -36,8 +39,8 @@ impl<'a> Archive<'a> {
         Ok(Self { path, data, file })
     }
 
-    /// Each indexed symbol with its member's header offset, or `None` if there is no index.
-    pub fn index(&self) -> Result<Option<Vec<(&'a [u8], u64)>>> {
+    /// `None` if the archive has no index.
+    pub fn index(&self) -> Result<Option<Index<'a>>> {
         let corrupt = || format!("{}: corrupt archive index (run ranlib on it)", self.path.display());
         let Some(symbols) = self.file.symbols().context(corrupt)? else { return Ok(None) };
         let entries = symbols.map(|symbol| symbol.map(|symbol| (symbol.name(), symbol.offset().0)));

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 /// The source-level name of a symbol, or the symbol itself. It must not have Mach-O's leading underscore.
 pub(crate) fn demangle(symbol: &[u8]) -> Cow<'_, str> {
     let text = String::from_utf8_lossy(symbol);
-    rust(&text).or_else(|| cpp(symbol)).map_or(text, Cow::Owned)
+    rust(&text).or_else(|| cpp(symbol)).or_else(|| kabi::mangling::demangle(&text)).map_or(text, Cow::Owned)
 }
 
 /// The name of a C++ symbol, as `extern "C++"` patterns in version scripts see it.

@@ -120,6 +120,10 @@ impl Diagnostics {
         result.map_err(|error| error.0.map(|message| self.error(message.0))).ok()
     }
 
+    pub fn clear(&self) {
+        *lock(&self.report) = Report::default();
+    }
+
     /// Fails if any error was reported.
     pub fn check(&self) -> Result<()> {
         if lock(&self.report).errors.is_empty() { Ok(()) } else { Err(Error(None)) }

@@ -8,8 +8,6 @@
 //! assert!(report.errors[0].contains("missing.o"));
 //! ```
 
-#![allow(dead_code)]
-
 #[cfg(target_endian = "big")]
 compile_error!("kld reads little-endian files in place, so it needs a little-endian host");
 

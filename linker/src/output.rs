@@ -85,7 +85,7 @@ impl<'a> OutputFile<'a> {
                 // Holding it open puts off freeing its pages until the session ends.
                 self.session.files.hold(self.path);
                 let _ = fs::remove_file(self.path);
-                fs::rename(&name, self.path)?;
+                fs::rename(name, self.path)?;
                 *temporary = None;
                 Ok(())
             }

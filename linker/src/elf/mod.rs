@@ -1,9 +1,193 @@
-//! The ELF pipeline.
+//! The ELF pipeline. `docs/architecture.md` describes its passes and data.
 
-use crate::diagnostics::{Result, bail};
+mod action;
+mod arch;
+mod directives;
+mod image;
+mod input;
+mod layout;
+mod merge;
+mod options;
+mod placement;
+mod raw;
+mod report;
+mod scan;
+mod script;
+mod sections;
+mod symbols;
+mod synthetic;
+mod unwind;
+mod write;
+
+use std::sync::Mutex;
+
+use self::arch::{Cpu, Machine};
+use self::image::Image;
+use self::input::Inputs;
+use self::input::search::Search;
+use self::layout::{Contents, Layout};
+use self::options::{Input, Options, Query};
+use self::report::{Problem, Spot, listings};
+use self::scan::Needs;
+use self::sections::Sections;
+use self::symbols::Symbols;
+use self::synthetic::bss::Allocations;
+use self::synthetic::dynamic::Dynamic;
+use self::synthetic::dynamic_relocations::DynamicRelocations;
+use self::synthetic::notes::{self, Properties};
+use self::synthetic::slots::Slots;
+use self::synthetic::symbol_table::SymbolTable;
+use self::synthetic::unwind::UnwindTable;
+use self::synthetic::{Role, Synthetic};
+use self::unwind::Frames;
+use self::write::Renderer;
+use crate::diagnostics::{Result, bail, print};
 use crate::response::Arguments;
 use crate::session::Session;
 
-pub(crate) fn run(arguments: Arguments, _session: &Session) -> Result<()> {
-    bail!("cannot link {:?}: ELF output is not supported yet", arguments.words)
+/// The inputs with their symbols resolved. Later passes only add flags and addresses, through atomics.
+pub(crate) struct Link<'a> {
+    session: &'a Session,
+    options: &'a Options,
+    cpu: &'static Cpu,
+    inputs: Inputs<'a>,
+    sections: Sections<'a>,
+    symbols: Symbols<'a>,
+    late_problems: Mutex<Vec<(Spot, Problem)>>,
+}
+
+pub(crate) fn run(arguments: Arguments, session: &Session) -> Result<()> {
+    let options = session.files.keep(options::parse(arguments, session)?);
+    if answer_queries(options, session)? {
+        return Ok(());
+    }
+    let search = Search::new(session, options);
+    session.start_workers(options.parallelism, search.estimate_size())?;
+    let inputs = session.timer.time("load", || input::load(session, options, search))?;
+    let (link, frames, needs) = resolve_and_scan(session, options, inputs)?;
+    lay_out_and_write(&link, &frames, &needs)
+}
+
+/// Prints what `--version` and its like ask for, and returns whether that is all there is to do.
+fn answer_queries(options: &Options, session: &Session) -> Result<bool> {
+    // Build systems look for "GNU" here. Some want a banner of their own shape, hence the variable.
+    let banner =
+        std::env::var("KLD_BANNER").unwrap_or_else(|_| format!("{} (compatible with GNU ld)", crate::IDENTITY));
+    match options.query {
+        Some(Query::Version) => print(format_args!("{banner}\n")),
+        Some(Query::Help) => print(options::help()),
+        Some(Query::OutputFormat) => {
+            print(format_args!("{}\n", options.machine.unwrap_or(Machine::HOST).format_name()))
+        }
+        Some(Query::Sysroot) => options.sysroot.iter().for_each(|root| print(format_args!("{}\n", root.display()))),
+        None => {
+            session.diagnostics.check()?;
+            if options.print_version {
+                print(format_args!("{banner}\n"));
+            }
+            if options.print_emulations {
+                print(format_args!(
+                    "  Supported emulations:\n   {}\n",
+                    Machine::ALL.map(Machine::emulation).join("\n   ")
+                ));
+            }
+            let has_inputs = options.inputs.iter().any(|input| !matches!(input, Input::StartGroup | Input::EndGroup));
+            if !has_inputs && !options.print_version {
+                bail!("no input files");
+            }
+            return Ok(!has_inputs);
+        }
+    }
+    // Compiler drivers pass their usual flags along with a query; none of them matters then.
+    session.diagnostics.clear();
+    Ok(true)
+}
+
+/// Only a link on which GNU ld would fail goes round again, with the earlier libraries that define what it lacks.
+fn resolve_and_scan<'a>(
+    session: &'a Session,
+    options: &'a Options,
+    mut inputs: Inputs<'a>,
+) -> Result<(Link<'a>, Frames<'a>, Needs)> {
+    let timer = &session.timer;
+    loop {
+        let sections = timer.time("classify sections", || sections::classify(session, options, &inputs))?;
+        let (mut link, duplicates) =
+            timer.time("resolve symbols", || symbols::resolve(session, options, inputs, sections))?;
+        let frames = timer.time("read unwind tables", || unwind::read(&link))?;
+        let needs = timer.time("scan relocations", || scan::relocations(&link, &frames))?;
+        let missing = report::missing_names(&link, &needs);
+        if link.inputs.resolve_backwards(missing)? {
+            inputs = link.inputs;
+            continue;
+        }
+        listings::trace(&link);
+        report::duplicates(&link, duplicates);
+        report::after_scanning(&link, &needs)?;
+        if options.gc_sections && options.print_gc_sections {
+            listings::collected_sections(&link);
+        }
+        return Ok((link, frames, needs));
+    }
+}
+
+fn lay_out_and_write<'a>(link: &Link<'a>, frames: &Frames<'a>, needs: &Needs) -> Result<()> {
+    let (options, timer) = (link.options, &link.session.timer);
+    let merged = &timer.time("merge strings", || merge::pieces(link))?;
+    let contents = timer.time("gather sections", || Contents::gather(link, merged))?;
+
+    let properties = Properties::merge(link);
+    let allocations = &Allocations::new(link)?;
+    let slots = &timer.time("size GOT and PLT", || Slots::new(link, needs, properties.features(link)));
+    let relocations = DynamicRelocations::new(link, needs, slots, allocations);
+    let size_dynamic =
+        || link.symbols.is_dynamic.then(|| Dynamic::new(link, needs, slots, &relocations, &contents)).transpose();
+    let size_symbols =
+        || (!options.strip_all).then(|| SymbolTable::new(link, contents.has_many_sections(link))).transpose();
+    let size_unwind = || UnwindTable::new(link, frames);
+    let (dynamic, (symbol_table, unwind)) =
+        timer.time("size tables", || rayon::join(size_dynamic, || rayon::join(size_symbols, size_unwind)));
+    let (dynamic, symbol_table) = (dynamic?, symbol_table?);
+
+    let mut synthetic: Vec<Synthetic> = notes::sections(link, &properties);
+    synthetic.extend(
+        allocations.sections().chain(slots.sections(link)).chain(relocations.sections()).chain(unwind.sections(link)),
+    );
+    synthetic.extend(
+        dynamic
+            .iter()
+            .flat_map(|dynamic| dynamic.sections(link))
+            .chain(symbol_table.iter().flat_map(SymbolTable::sections)),
+    );
+    synthetic.retain(|section| section.header.size != 0);
+
+    let mut layout = Layout::new(link, contents, &synthetic)?;
+    timer.time("assign addresses", || {
+        // Each round only grows the packed relocations, and common symbols settle with the sections.
+        for round in 0.. {
+            layout.assign_addresses(link, merged)?;
+            let image = Image { link, merged, slots, allocations, layout: &layout };
+            image.assign_symbol_values();
+            let packed_size = if relocations.has_packed { relocations.pack(&image)?.len() as u64 * 8 } else { 0 };
+            if layout.placed(Role::PackedRelocations).is_some_and(|placed| placed.size < packed_size) {
+                layout.resize(Role::PackedRelocations, packed_size);
+            } else if !layout.depends_on_commons || round >= 3 {
+                break;
+            }
+        }
+        layout.finish(link)
+    })?;
+    report::check_cross_references(link, &layout);
+    if options.print_memory_usage {
+        print(layout.memory_usage());
+    }
+
+    let image = &Image { link, merged, slots, allocations, layout: &layout };
+    let output = timer.time("write", || write::file(Renderer { image, synthetic: &synthetic }))?;
+    report::after_writing(link)?;
+    if let Some(path) = &options.dependency_file {
+        listings::dependency_file(link, path)?;
+    }
+    timer.time("commit", || output.commit())?;
+    link.session.finish()
 }

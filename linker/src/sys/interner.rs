@@ -57,7 +57,7 @@ pub(crate) struct Interner<'a> {
     /// What is left of the blocks that finished calls took.
     spare_ids: Mutex<Vec<Range<u32>>>,
     /// Invariant, since strings are stored through a shared reference.
-    strings: PhantomData<fn(&'a [u8]) -> &'a [u8]>,
+    strings: PhantomData<Mutex<&'a [u8]>>,
 }
 
 impl<'a> Interner<'a> {
@@ -85,6 +85,11 @@ impl<'a> Interner<'a> {
             },
         );
         Ok(())
+    }
+
+    /// No id reaches this until the next `reserve`.
+    pub fn capacity(&self) -> usize {
+        self.entries.len()
     }
 
     /// One more than the largest id. A few ids below it are unused.

@@ -1,0 +1,264 @@
+//! What differs between CPUs. Each CPU is one module with a table of facts ([`Cpu`]) and the two functions that the
+//! relocation loops call ([`Arch`]), on which they dispatch statically.
+
+pub(crate) mod x86_64;
+
+use super::raw::{EM_AARCH64, EM_RISCV, EM_X86_64, Rela};
+use super::symbols::Flags;
+use crate::diagnostics::{Result, bail};
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Machine {
+    X86_64,
+}
+
+/// Evaluates an expression with a type name bound to the machine's [`Arch`].
+macro_rules! with_arch {
+    ($machine:expr, $arch:ident => $body:expr) => {
+        match $machine {
+            $crate::elf::arch::Machine::X86_64 => {
+                type $arch = $crate::elf::arch::x86_64::X86_64;
+                $body
+            }
+        }
+    };
+}
+pub(crate) use with_arch;
+
+impl Machine {
+    pub const ALL: [Self; 1] = [Self::X86_64];
+    pub const HOST: Self = Self::X86_64;
+    pub const EMULATIONS: &[(&str, Self)] = &[("elf_x86_64", Self::X86_64)];
+
+    pub fn cpu(self) -> &'static Cpu {
+        with_arch!(self, A => A::CPU)
+    }
+
+    pub fn emulation(self) -> &'static str {
+        Self::EMULATIONS.iter().find(|(_, machine)| *machine == self).map_or("", |(name, _)| name)
+    }
+
+    pub fn format_name(self) -> &'static str {
+        self.cpu().format_name
+    }
+
+    pub fn triple(self) -> &'static str {
+        self.cpu().triple
+    }
+
+    /// Fails unless an input with this `e_machine` can be linked.
+    pub fn check(self, number: u16) -> Result<()> {
+        let name = |number| match number {
+            EM_X86_64 => "x86-64".to_owned(),
+            EM_AARCH64 => "AArch64".to_owned(),
+            EM_RISCV => "RISC-V".to_owned(),
+            _ => format!("ELF machine {number}"),
+        };
+        if number != self.cpu().number {
+            bail!("incompatible file: it is for {}, and this link is for {}", name(number), name(self.cpu().number));
+        }
+        Ok(())
+    }
+}
+
+pub(crate) struct Cpu {
+    pub number: u16,
+    pub format_name: &'static str,
+    pub triple: &'static str,
+    pub interpreter: &'static str,
+    pub max_page_size: u64,
+    /// Where an executable with a fixed address starts.
+    pub image_base: u64,
+    /// Fills the gaps in code. Those in `.init` are run, so it must do nothing.
+    pub code_fill: &'static [u8],
+    pub relocations: RelocationTypes,
+    pub relocation_name: fn(u32) -> Option<&'static str>,
+    /// Where the thread pointer points, from the TLS segment's address, size and alignment.
+    pub thread_pointer: fn(u64, u64, u64) -> u64,
+    /// How far into a module's TLS block its offsets count from.
+    pub tls_offset_bias: u64,
+    /// `_GLOBAL_OFFSET_TABLE_` is the start of `.got.plt` rather than of `.got`.
+    pub got_base_is_got_plt: bool,
+    pub got_plt_header_slots: u64,
+    /// The GNU property whose bits say which control-flow protections all code supports.
+    pub feature_property: u32,
+    /// Picks the PLT from that property's bits.
+    pub plt: fn(u32, &super::options::Options) -> &'static PltStyle,
+}
+
+/// The relocation types that CPU-neutral code reads or writes.
+pub(crate) struct RelocationTypes {
+    pub absolute32: u32,
+    pub absolute: u32,
+    pub relative: u32,
+    pub ifunc: u32,
+    pub got_slot: u32,
+    pub jump_slot: u32,
+    pub copy: u32,
+    pub tls_module: u32,
+    pub tls_module_offset: u32,
+    pub tls_offset: u32,
+    pub tls_descriptor: u32,
+}
+
+/// The addresses that a PLT entry is made from.
+#[derive(Clone, Copy)]
+pub(crate) struct PltSite {
+    pub address: u64,
+    /// The entry's GOT slot; for the header, the start of `.got.plt`.
+    pub slot: u64,
+    pub header: u64,
+    pub index: u32,
+}
+
+pub(crate) struct PltStyle {
+    pub header_size: u64,
+    pub entry_size: u64,
+    /// The size of a bare jump through a slot, as `.plt.got` and `.plt.sec` hold.
+    pub jump_size: u64,
+    /// Calls go to a jump in `.plt.sec`, and `.plt` serves only lazy binding.
+    pub is_split: bool,
+    pub write_header: fn(&mut [u8], PltSite),
+    pub write_entry: fn(&mut [u8], PltSite),
+    pub write_jump: fn(&mut [u8], PltSite),
+    /// What a slot holds until it is bound.
+    pub unbound: fn(PltSite) -> u64,
+    /// Entries for the dynamic section that tell the loader of this style.
+    pub dynamic_tags: &'static [u64],
+}
+
+/// What a relocation needs of its symbol, whatever the CPU.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Kind {
+    /// Nothing but that the symbol's section stays.
+    None,
+    /// The address in a whole word, which the loader can fill in.
+    Absolute,
+    /// The address in a field that the loader cannot fill in.
+    AbsoluteNarrow,
+    /// The address, as a distance from somewhere else in the output.
+    Relative,
+    /// The address, or that of a PLT entry.
+    Call,
+    /// The address of a GOT slot that holds the symbol's.
+    Got,
+    Size,
+    /// The address of the GOT slots for general dynamic access.
+    TlsIndex,
+    /// The address of the GOT slots for local dynamic access.
+    TlsModule,
+    TlsDescriptor,
+    /// The address of a GOT slot that holds the offset from the thread pointer.
+    TlsOffsetSlot,
+    /// The offset from the thread pointer.
+    TlsOffset,
+    /// The offset in the module's block.
+    TlsModuleOffset,
+    /// The offset of the module's block from the thread pointer.
+    TlsBlockOffset,
+    Unknown,
+}
+
+/// A relocation, decoded. Scanning and writing decode it by the same function, so they cannot disagree.
+#[derive(Clone, Copy)]
+pub(crate) struct Reference {
+    pub kind: Kind,
+    /// Which of the CPU's instruction rewrites applies; 0 is none.
+    pub rewrite: u8,
+    /// The rewrite also replaces the code that the next relocation is for.
+    pub takes_next: bool,
+}
+
+impl From<Kind> for Reference {
+    #[inline]
+    fn from(kind: Kind) -> Self {
+        Self { kind, rewrite: 0, takes_next: false }
+    }
+}
+
+/// The facts of the link that decide rewrites.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Mode {
+    pub is_executable: bool,
+    pub is_pic: bool,
+    pub relax: bool,
+}
+
+/// A relocation in its section, as the input has it.
+#[derive(Clone, Copy)]
+pub(crate) struct Site<'s> {
+    pub code: &'s [u8],
+    pub relocation: &'s Rela,
+    pub next: Option<&'s Rela>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Operands {
+    /// What the [`Kind`] asks for.
+    pub target: u64,
+    pub addend: i64,
+    pub place: u64,
+    pub got_base: u64,
+}
+
+pub(crate) enum Fault {
+    OutOfRange {
+        value: i64,
+        min: i64,
+        max: i64,
+    },
+    OutsideSection,
+    /// The code is not what the ABI prescribes for the relocation.
+    UnexpectedCode,
+}
+
+pub(crate) trait Arch {
+    const CPU: &'static Cpu;
+
+    fn decode(site: Site, target: Flags, mode: Mode) -> Reference;
+
+    /// Applies a relocation of type `kind` at `out[at]`.
+    fn patch(out: &mut [u8], at: usize, kind: u32, reference: Reference, operands: Operands) -> Result<(), Fault>;
+}
+
+#[inline]
+pub(crate) fn put<const N: usize>(out: &mut [u8], at: usize, bytes: [u8; N]) -> Result<(), Fault> {
+    *out.get_mut(at..).and_then(<[u8]>::first_chunk_mut).ok_or(Fault::OutsideSection)? = bytes;
+    Ok(())
+}
+
+#[inline]
+pub(crate) fn in_range(value: u64, min: i64, max: i64) -> Result<u64, Fault> {
+    if (min..=max).contains(&(value as i64)) {
+        Ok(value)
+    } else {
+        Err(Fault::OutOfRange { value: value as i64, min, max })
+    }
+}
+
+/// Checks that the value fits a signed field.
+#[inline]
+pub(crate) fn signed(value: u64, bits: u32) -> Result<u64, Fault> {
+    in_range(value, -1 << (bits - 1), (1 << (bits - 1)) - 1)
+}
+
+/// Checks that the value fits a field that may be read as signed or as unsigned.
+#[inline]
+pub(crate) fn either_sign(value: u64, bits: u32) -> Result<u64, Fault> {
+    in_range(value, -1 << (bits - 1), (1 << bits) - 1)
+}
+
+/// Declares a CPU's relocation types, and `relocation_name` for messages.
+macro_rules! relocation_types {
+    ($prefix:literal: $($name:ident = $value:literal),* $(,)?) => {
+        $(const $name: u32 = $value;)*
+
+        fn relocation_name(kind: u32) -> Option<&'static str> {
+            match kind {
+                $($name => Some(concat!($prefix, stringify!($name))),)*
+                _ => None,
+            }
+        }
+    };
+}
+pub(crate) use relocation_types;

@@ -1,0 +1,236 @@
+//! Applies relocations to a section's bytes.
+
+use crate::diagnostics::Result;
+use crate::elf::action::{self, Action};
+use crate::elf::arch::{Arch, Fault, Kind, Mode, Operands, Site, in_range, put, with_arch};
+use crate::elf::image::{Image, Target};
+use crate::elf::input::object::Object;
+use crate::elf::raw::*;
+use crate::elf::report::{self, Problem, Spot};
+use crate::elf::sections::{SectionId, State};
+use crate::elf::symbols::{Definition, Flags};
+use crate::elf::unwind::{ObjectFrames, Record};
+
+/// Writes an input section, relocated, into `out`, which has its size.
+#[inline]
+pub(super) fn section<A: Arch>(image: &Image, mode: Mode, file: usize, index: u32, out: &mut [u8]) -> Result<()> {
+    let (sections, object) = (&image.link.sections, &image.link.inputs.objects[file]);
+    let (header, id) = (&object.file.sections[index as usize], sections.id(file, index));
+    object.copy_section(header, out).map_err(|error| error.at(object.origin))?;
+    let relocations = object.relocations(sections.link(id));
+    let relocator = Relocator { image, object, file, section: index, mode, is_writable: header.has(SHF_WRITE) };
+    if header.has(SHF_ALLOC) {
+        let code = bytes_at(object.file.data, header.offset, header.size).unwrap_or_default();
+        relocator.apply::<A>(code, relocations, 0, sections.address(id), out);
+    } else if !relocations.is_empty() {
+        relocator.apply_unloaded::<A>(object.file.name(header), relocations, sections.address(id), out);
+    }
+    if sections.state(id).contains(State::REVERSED) {
+        out.as_chunks_mut::<8>().0.reverse();
+    }
+    Ok(())
+}
+
+/// Relocates a CIE or FDE that now lies at `address`. An FDE's first relocation is to its `function`.
+pub(crate) fn unwind_record(
+    image: &Image,
+    file: usize,
+    frames: &ObjectFrames,
+    record: &Record,
+    function: Option<u64>,
+    address: u64,
+    out: &mut [u8],
+) {
+    let (table, object) = (&frames.tables[record.table as usize], &image.link.inputs.objects[file]);
+    let relocator =
+        Relocator { image, object, file, section: table.section, mode: image.link.mode(), is_writable: false };
+    let (mut relocations, origin) = (frames.relocations(record), u64::from(record.offset));
+    with_arch!(image.link.inputs.machine, A => {
+        if let (Some(target), [first, rest @ ..]) = (function, relocations) {
+            let at = first.offset.wrapping_sub(origin);
+            let operands = Operands { target, addend: 0, place: address.wrapping_add(at), got_base: 0 };
+            if let Err(fault) = A::patch(out, at as usize, first.kind, Kind::Relative.into(), operands) {
+                relocator.report(first, Problem::Fault(fault));
+            }
+            relocations = rest;
+        }
+        relocator.apply::<A>(table.data, relocations, origin, address, out);
+    });
+}
+
+struct Relocator<'r, 'a> {
+    image: &'r Image<'r, 'a>,
+    object: &'r Object<'a>,
+    file: usize,
+    section: u32,
+    mode: Mode,
+    is_writable: bool,
+}
+
+/// A relocation's symbol.
+struct Resolved {
+    target: Target,
+    flags: Flags,
+    /// The input section that defines it, if any.
+    section: SectionId,
+    address: u64,
+    addend: i64,
+}
+
+impl Relocator<'_, '_> {
+    #[inline(always)]
+    fn resolve(&self, relocation: &Rela) -> Option<Resolved> {
+        let (link, index) = (self.image.link, relocation.symbol);
+        if let Some(id) = self.object.global_id(index) {
+            let symbol = &link.symbols[id];
+            let (flags, section, address) = (symbol.flags(), symbol.section(), symbol.value());
+            return Some(Resolved { target: Target::Global(id), flags, section, address, addend: relocation.addend });
+        }
+        const NULL: &Sym = &Sym { name: 0, info: 0, other: 0, section: 0, value: 0, size: 0 };
+        let symbol = self.object.symbols.get(index as usize).or((index == 0).then_some(NULL))?;
+        let own = self.object.section_of(symbol, index);
+        if own as usize >= self.object.file.sections.len() {
+            return None;
+        }
+        let section = link.sections.id(self.file, own);
+        let (address, addend) = self.image.local_address(section, symbol, relocation.addend);
+        let is_large = link.sections.state(section).contains(State::LARGE);
+        let flags = action::local_flags(symbol) | if is_large { Flags::LARGE } else { Flags::empty() };
+        let (target, section) =
+            (Target::Local { file: self.file as u32, index }, if own == 0 { SectionId(0) } else { section });
+        Some(Resolved { target, flags, section, address, addend })
+    }
+
+    /// `out` holds the bytes of `code` from `origin` on, and lies at `address`.
+    #[inline]
+    fn apply<A: Arch>(&self, code: &[u8], relocations: &[Rela], origin: u64, address: u64, out: &mut [u8]) {
+        let got_base = self.image.got_base();
+        let mut index = 0;
+        while let Some(relocation) = relocations.get(index) {
+            index += 1;
+            // The scan has reported a relocation without a symbol.
+            let Some(symbol) = self.resolve(relocation) else { continue };
+            let reference = A::decode(Site { code, relocation, next: relocations.get(index) }, symbol.flags, self.mode);
+            index += usize::from(reference.takes_next);
+            let is_plain = !symbol.flags.intersects(Flags::PREEMPTIBLE | Flags::IFUNC);
+            let target = match reference.kind {
+                Kind::Call | Kind::Relative | Kind::AbsoluteNarrow if is_plain => symbol.address,
+                kind => match self.operand(kind, &symbol) {
+                    Some(target) => target,
+                    None if relocation.offset.wrapping_sub(origin).saturating_add(8) <= out.len() as u64 => continue,
+                    None => {
+                        self.report(relocation, Problem::Fault(Fault::OutsideSection));
+                        continue;
+                    }
+                },
+            };
+            let at = relocation.offset.wrapping_sub(origin);
+            let operands = Operands { target, addend: symbol.addend, place: address.wrapping_add(at), got_base };
+            if let Err(fault) = A::patch(out, at as usize, relocation.kind, reference, operands) {
+                // A call to an absent weak function is never made, so it need not reach.
+                if !(reference.kind == Kind::Call && is_plain && symbol.flags.contains(Flags::UNDEFINED)) {
+                    self.report(relocation, Problem::Fault(fault));
+                }
+            }
+        }
+    }
+
+    /// What the relocation's kind asks for; `None` if the loader fills the place in.
+    #[inline]
+    fn operand(&self, kind: Kind, symbol: &Resolved) -> Option<u64> {
+        let (image, flags) = (self.image, symbol.flags);
+        let (options, tls) = (image.link.options, &image.layout.tls);
+        let offset_from =
+            |base: u64| if flags.contains(Flags::UNDEFINED) { 0 } else { symbol.address.wrapping_sub(base) };
+        if kind == Kind::Absolute && (flags.contains(Flags::PREEMPTIBLE) || options.no_apply_dynamic_relocs) {
+            match action::choose(kind, flags, self.mode, self.is_writable, !options.no_copy_relocs) {
+                Action::Bind => return None,
+                Action::Rebase if !options.pack_relative_relocs => return None,
+                _ => {}
+            }
+        }
+        Some(match kind {
+            Kind::Call if flags.contains(Flags::PREEMPTIBLE) => image.plt_address(symbol.target),
+            Kind::Call | Kind::Absolute | Kind::AbsoluteNarrow | Kind::Relative
+                if flags.intersects(Flags::CANONICAL | Flags::IFUNC) =>
+            {
+                image.plt_address(symbol.target)
+            }
+            Kind::Call | Kind::Absolute | Kind::AbsoluteNarrow | Kind::Relative | Kind::None | Kind::Unknown => {
+                symbol.address
+            }
+            Kind::Got => image.slot_address(image.entry(symbol.target).address),
+            Kind::Size => self.size_of(symbol.target),
+            Kind::TlsIndex => image.slot_address(image.entry(symbol.target).tls_index),
+            Kind::TlsModule => image.slot_address(image.slots.tls_module),
+            Kind::TlsDescriptor => image.slot_address(image.entry(symbol.target).tls_descriptor),
+            Kind::TlsOffsetSlot => image.slot_address(image.entry(symbol.target).tls_offset),
+            Kind::TlsOffset => offset_from(tls.thread_pointer),
+            Kind::TlsModuleOffset => offset_from(tls.start.wrapping_add(image.link.cpu.tls_offset_bias)),
+            Kind::TlsBlockOffset => tls.start.wrapping_sub(tls.thread_pointer),
+        })
+    }
+
+    fn size_of(&self, target: Target) -> u64 {
+        let link = self.image.link;
+        match target {
+            Target::Local { index, .. } => self.object.symbol(index).map_or(0, |symbol| symbol.size),
+            Target::Global(id) => match link.symbols.definition(id) {
+                Definition::Shared { library, index } => link.inputs.shared[library].symbols[index].size,
+                _ => self.image.global_symbol(id).symbol.size,
+            },
+        }
+    }
+
+    /// Relocates a section that is not loaded, such as debug information.
+    fn apply_unloaded<A: Arch>(&self, name: &[u8], relocations: &[Rela], address: u64, out: &mut [u8]) {
+        // A pair of zeros would end these lists early.
+        let tombstone = u64::from(name.ends_with(b"debug_ranges") || name.ends_with(b"debug_loc"));
+        let (sections, types) = (&self.image.link.sections, &A::CPU.relocations);
+        for relocation in relocations {
+            let Some(mut symbol) = self.resolve(relocation) else {
+                self.report(relocation, Problem::NoSuchSymbol);
+                continue;
+            };
+            let is_dead = symbol.section.0 != 0 && !sections.has_address(symbol.section);
+            if is_dead {
+                (symbol.address, symbol.addend) = (tombstone, 0);
+            }
+            let (at, value) = (relocation.offset as usize, symbol.address.wrapping_add_signed(symbol.addend));
+            let result = if relocation.kind == types.absolute32 {
+                in_range(value, i32::MIN.into(), u32::MAX.into())
+                    .and_then(|value| put(out, at, (value as u32).to_le_bytes()))
+            } else if relocation.kind == types.absolute {
+                put(out, at, value.to_le_bytes())
+            } else {
+                let reference = A::decode(Site { code: &[], relocation, next: None }, Flags::empty(), Mode::default());
+                let target = match reference.kind {
+                    Kind::TlsModuleOffset | Kind::TlsOffset | Kind::Size if !is_dead => {
+                        self.operand(reference.kind, &symbol).unwrap_or(0)
+                    }
+                    Kind::Unknown => {
+                        self.report(relocation, Problem::UnknownType);
+                        continue;
+                    }
+                    _ => symbol.address,
+                };
+                let place = address.wrapping_add(relocation.offset);
+                A::patch(
+                    out,
+                    at,
+                    relocation.kind,
+                    reference,
+                    Operands { target, addend: symbol.addend, place, got_base: 0 },
+                )
+            };
+            if let Err(fault) = result {
+                self.report(relocation, Problem::Fault(fault));
+            }
+        }
+    }
+
+    #[cold]
+    fn report(&self, relocation: &Rela, problem: Problem) {
+        report::defer(self.image.link, Spot::new(self.file, self.section, relocation), problem);
+    }
+}
