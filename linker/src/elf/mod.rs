@@ -45,6 +45,10 @@ use crate::diagnostics::{Result, bail, print};
 use crate::response::Arguments;
 use crate::session::Session;
 
+/// Build systems look for "GNU" and take the last number for a binutils version. libtool takes " 0." anywhere for an
+/// ancient one, hence the `v`.
+const BANNER: &str = concat!("kld (v", env!("CARGO_PKG_VERSION"), ") compatible with GNU ld 2.40");
+
 /// The inputs with their symbols resolved. Later passes only add flags and addresses, through atomics.
 pub(crate) struct Link<'a> {
     session: &'a Session,
@@ -70,9 +74,8 @@ pub(crate) fn run(arguments: Arguments, session: &Session) -> Result<()> {
 
 /// Prints what `--version` and its like ask for, and returns whether that is all there is to do.
 fn answer_queries(options: &Options, session: &Session) -> Result<bool> {
-    // Build systems look for "GNU" here. Some want a banner of their own shape, hence the variable.
-    let banner =
-        std::env::var("KLD_BANNER").unwrap_or_else(|_| format!("{} (compatible with GNU ld)", crate::IDENTITY));
+    // Some build systems want a banner of their own shape.
+    let banner = std::env::var("KLD_BANNER").unwrap_or_else(|_| BANNER.into());
     match options.query {
         Some(Query::Version) => print(format_args!("{banner}\n")),
         Some(Query::Help) => print(options::help()),
@@ -142,8 +145,7 @@ fn lay_out_and_write<'a>(link: &Link<'a>, frames: &Frames<'a>, needs: &Needs) ->
     let relocations = DynamicRelocations::new(link, needs, slots, allocations);
     let size_dynamic =
         || link.symbols.is_dynamic.then(|| Dynamic::new(link, needs, slots, &relocations, &contents)).transpose();
-    let size_symbols =
-        || (!options.strip_all).then(|| SymbolTable::new(link, contents.has_many_sections(link))).transpose();
+    let size_symbols = || (!options.strip_all).then(|| SymbolTable::new(link, &contents)).transpose();
     let size_unwind = || UnwindTable::new(link, frames);
     let (dynamic, (symbol_table, unwind)) =
         timer.time("size tables", || rayon::join(size_dynamic, || rayon::join(size_symbols, size_unwind)));

@@ -130,7 +130,7 @@ impl Link<'_> {
     pub fn root_symbols(&self) -> Vec<SymbolId> {
         let mut scripted = Vec::new();
         for provided in &self.symbols.provided {
-            if let Anchor::Script(assignment, _) = provided.anchor {
+            if let Anchor::Script(assignment) = provided.anchor {
                 symbols_in(&assignment.value, &mut scripted);
             }
         }

@@ -170,6 +170,7 @@ impl Classifier<'_, '_> {
     }
 
     fn classify_all(&mut self) -> Result<()> {
+        let mut groups = Vec::new();
         for (index, header) in (0..).zip(self.object.file.sections).skip(1) {
             let id = SectionId(self.base + index);
             if self.sections.state(id).contains(State::DUPLICATE) {
@@ -186,13 +187,14 @@ impl Classifier<'_, '_> {
                 SHT_REL | SHT_CREL => {
                     bail!("{}: only RELA relocations are supported", self.object.file.display_name(header))
                 }
+                SHT_GROUP if self.options.gc_sections => groups.push(index),
                 SHT_NULL | SHT_GROUP | SHT_SYMTAB | SHT_SYMTAB_SHNDX | SHT_LLVM_ADDRSIG => {}
                 SHT_LLVM_DEPENDENT_LIBRARIES | SHT_GNU_ATTRIBUTES | SHT_CPU_ATTRIBUTES => {}
                 SHT_STRTAB if !self.object.file.name_onwards(header).starts_with(b".stab") => {}
                 _ => self.classify(index, header)?,
             }
         }
-        self.link_groups();
+        groups.into_iter().try_for_each(|group| self.link_group(group))?;
         self.notes.dependents.sort_unstable();
         self.notes.mergeable.retain(|&index| self.sections.link(SectionId(self.base + index)) == 0);
         Ok(())
@@ -260,20 +262,20 @@ impl Classifier<'_, '_> {
         Ok(())
     }
 
-    /// When `__start_` symbols keep nothing, a group's code must keep the tables that describe it.
-    fn link_groups(&mut self) {
-        if !self.options.start_stop_gc || self.notes.c_named.is_empty() {
-            return;
+    /// A group lives or dies as a whole, so its members keep each other in a ring.
+    fn link_group(&mut self, group: u32) -> Result<()> {
+        let (sections, base, count) = (self.sections, self.base, self.object.file.sections.len());
+        let is_collected = |&member: &u32| {
+            (member as usize) < count
+                && sections.state(SectionId(base + member)).contains(State::PLACED | State::ALLOCATED)
+        };
+        let mut members = self.object.group_members(group).filter(is_collected);
+        let Some(first) = members.next() else { return Ok(()) };
+        let mut last = first;
+        for member in members {
+            self.depend(std::mem::replace(&mut last, member), member)?;
         }
-        let groups = (0..).zip(self.object.file.sections).filter(|(_, header)| header.kind == SHT_GROUP);
-        for (group, _) in groups {
-            let members: Vec<u32> = self.object.group_members(group).collect();
-            for &table in &members {
-                if self.notes.c_named.binary_search(&table).is_ok() {
-                    members.iter().for_each(|&member| _ = self.depend(member, table));
-                }
-            }
-        }
+        if last == first { Ok(()) } else { self.depend(last, first) }
     }
 }
 

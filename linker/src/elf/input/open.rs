@@ -99,19 +99,27 @@ pub(super) fn entries<'a>(
 
 /// Parses a script, and adds its SEARCH_DIR folders to the search.
 fn parse_script<'a>(session: &'a Session, search: &mut Search<'a>, file: InputFile<'a>) -> Result<&'a ast::Script> {
+    let (name, text) = (file.path.display().to_string(), decode_text(file.data));
+    let add_folders = |search: &mut Search, script: &ast::Script| {
+        for command in &script.commands {
+            if let Command::SearchDir(folder) = &command.value {
+                search.add_folder(folder.as_ref());
+            }
+        }
+    };
+    // A first reading without the included files finds the folders in which to look for them.
+    if memchr::memmem::find(&text, b"INCLUDE").is_some()
+        && let Ok(outline) = script::parse_script(&name, &text, &mut |name| Ok((name.into(), Vec::new())))
+    {
+        add_folders(search, &outline);
+    }
     let mut include = |name: &str| {
-        let found = search
-            .script(name.as_ref())
-            .or_else(|error| session.files.open(&file.path.with_file_name(name)).map_err(|_| error.to_string()))?;
+        let beside = |error: Error| session.files.open(&file.path.with_file_name(name)).map_err(|_| error.to_string());
+        let found = search.script(name.as_ref()).or_else(beside)?;
         Ok((found.path.display().to_string(), decode_text(found.data).into_owned()))
     };
-    let script = script::parse_script(&file.path.display().to_string(), &decode_text(file.data), &mut include);
-    let script = session.files.keep(script.map_err(Error::new)?);
-    for command in &script.commands {
-        if let Command::SearchDir(folder) = &command.value {
-            search.add_folder(folder.as_ref());
-        }
-    }
+    let script = session.files.keep(script::parse_script(&name, &text, &mut include).map_err(Error::new)?);
+    add_folders(search, script);
     Ok(script)
 }
 

@@ -369,7 +369,9 @@ impl<'r, 'a> Round<'r, 'a> {
         let explicit = self.overlay.as_ref().and_then(|overlay| overlay.next_load_address);
         let explicit = explicit.or_else(|| self.number(script.and_then(|script| script.load_address.as_ref())));
         let named = placement.and_then(|placement| placement.load_region.as_ref()).and_then(|name| self.region(name));
-        let follows = explicit.is_none() && !is_given;
+        let is_matched_by_attributes =
+            region.is_some() && placement.is_some_and(|placement| placement.region.is_none());
+        let follows = explicit.is_none() && !is_given && !is_matched_by_attributes;
         let inherited = region.and_then(|region| self.layout.script.regions[region].loads_in).filter(|_| follows);
         let load_region = named.or(inherited).filter(|&load_region| Some(load_region) != region);
         let load_address = match (explicit, load_region, self.previous) {

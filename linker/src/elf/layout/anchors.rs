@@ -14,7 +14,7 @@ impl Link<'_> {
     /// Whether the symbol has no assignment but a `PROVIDE`.
     pub(super) fn is_provided_by_script(&self, id: SymbolId) -> bool {
         let Definition::Linker(index) = self.symbols.definition(id) else { return false };
-        matches!(self.symbols.provided[index].anchor, Anchor::Script(assignment, _) if assignment.provide)
+        matches!(self.symbols.provided[index].anchor, Anchor::Script(assignment) if assignment.provide)
     }
 }
 

@@ -66,6 +66,7 @@ pub(super) struct Traits {
     /// The earliest member, which orders sections that nothing else does.
     pub first: (u32, u32),
     pub has_bytes: bool,
+    pub follows_links: bool,
 }
 
 impl Traits {
@@ -73,7 +74,15 @@ impl Traits {
         const KEPT: u64 = SHF_WRITE | SHF_ALLOC | SHF_EXECINSTR | SHF_MERGE | SHF_STRINGS | SHF_TLS | SHF_X86_64_LARGE;
         let kind = if header.kind == SHT_X86_64_UNWIND { SHT_PROGBITS } else { header.kind };
         let (flags, entry_size, first) = (header.flags & KEPT, header.entry_size, (member.file, member.index));
-        Self { kind, flags, entry_size, align: member.align, first, has_bytes: member.size != 0 }
+        Self {
+            kind,
+            flags,
+            entry_size,
+            align: member.align,
+            first,
+            has_bytes: member.size != 0,
+            follows_links: header.has(SHF_LINK_ORDER),
+        }
     }
 
     #[inline]
@@ -92,6 +101,7 @@ impl Traits {
         }
         (self.align, self.first) = (self.align.max(other.align), self.first.min(other.first));
         self.has_bytes |= other.has_bytes;
+        self.follows_links |= other.follows_links;
     }
 }
 
@@ -111,6 +121,7 @@ impl Filled {
 
 pub(crate) struct Contents<'a> {
     pub(super) buckets: Vec<Bucket<'a>>,
+    pub(super) fixed_buckets: usize,
     pub(super) filled: Vec<Filled>,
     /// The role and `sh_info` of each synthetic section, and its bucket unless a script discards it.
     pub(super) synthetic: Vec<(Role, u32, Option<u32>)>,
@@ -138,7 +149,8 @@ impl<'a> Contents<'a> {
             all
         };
         let filled = by_bucket.into_par_iter().zip(&buckets).map(join).collect();
-        Ok(Self { buckets, filled, synthetic: Vec::new(), priorities: read_priorities(link)? })
+        let fixed_buckets = link.sections.placement.fixed_buckets();
+        Ok(Self { buckets, fixed_buckets, filled, synthetic: Vec::new(), priorities: read_priorities(link)? })
     }
 
     pub fn has_output(&self, name: &str) -> bool {
@@ -146,6 +158,12 @@ impl<'a> Contents<'a> {
             .iter()
             .zip(&self.filled)
             .any(|(bucket, filled)| filled.traits.has_bytes && bucket.output == name.as_bytes())
+    }
+
+    /// Whether the bucket is an output section by itself, and an empty one.
+    #[inline]
+    pub fn is_left_out(&self, bucket: u32) -> bool {
+        bucket as usize >= self.fixed_buckets && !self.filled[bucket as usize].traits.has_bytes
     }
 
     /// Whether the output may have more sections than 16 bits can number.
@@ -161,6 +179,10 @@ impl<'a> Contents<'a> {
             let name = role.name().as_bytes();
             let bucket = match role {
                 Role::Symbols | Role::LargeIndexes | Role::Strings => Some(placement.alone(name)),
+                // Scripts for static programs put the ifunc bounds around this name.
+                Role::PltRelocations if !link.symbols.is_dynamic && link.inputs.directives.replaces_layout => {
+                    placer.place(b".rela.iplt", header.flags).map(|place| place.bucket)
+                }
                 _ => placer.place(name, header.flags).map(|place| place.bucket),
             };
             let is_used_by_code = *role >= Role::TlsCommons && header.has(SHF_ALLOC) && *role != Role::Dynamic;

@@ -42,6 +42,8 @@ pub(crate) struct OutputSection<'a> {
     pub index: u32,
     pub role: Option<Role>,
     class: Class,
+    /// Some member has `SHF_LINK_ORDER`.
+    follows_links: bool,
     member_align: u64,
     /// Its size, if its members' offsets are known and hold at any aligned address.
     packed_size: Option<u64>,
@@ -61,6 +63,7 @@ impl<'a> OutputSection<'a> {
             index: 0,
             role: None,
             class: Class::Unloaded,
+            follows_links: false,
             member_align: 1,
             packed_size: None,
             script: None,
@@ -159,6 +162,36 @@ impl<'a> Layout<'a> {
 
     /// Gives everything an address. It may be called again after `resize`.
     pub fn assign_addresses(&mut self, link: &Link<'a>, merged: &Merged<'a>) -> Result<()> {
+        self.settle_addresses(link, merged)?;
+        if self.follow_link_order(link) {
+            self.settle_addresses(link, merged)?;
+        }
+        Ok(())
+    }
+
+    /// Puts `SHF_LINK_ORDER` sections in the order of the sections that they describe. Returns whether any moved.
+    fn follow_link_order(&mut self, link: &Link) -> bool {
+        let leader_address = |member: &Member| {
+            let Source::Input { file, index } = member.source() else { return None };
+            let header = &link.inputs.objects[file].file.sections[index as usize];
+            (header.has(SHF_LINK_ORDER) && header.link != 0)
+                .then(|| link.sections.address(link.sections.id(file, header.link)))
+        };
+        let mut has_moved = false;
+        for section in self.sections.iter_mut().filter(|section| section.follows_links) {
+            for item in &mut section.items {
+                if let Item::Members(members) = item
+                    && !members.iter().is_sorted_by_key(leader_address)
+                {
+                    members.sort_by_cached_key(leader_address);
+                    (section.packed_size, has_moved) = (None, true);
+                }
+            }
+        }
+        has_moved
+    }
+
+    fn settle_addresses(&mut self, link: &Link<'a>, merged: &Merged<'a>) -> Result<()> {
         self.sections.par_iter_mut().for_each(addresses::pack);
         for round in 0.. {
             let before = self.script.fingerprint;

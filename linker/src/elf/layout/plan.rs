@@ -155,7 +155,7 @@ impl<'a> Planner<'_, 'a> {
 
     /// Makes the sections that no script describes, and returns them.
     fn add_unscripted(&mut self) -> Vec<usize> {
-        let (first, fixed) = (self.traits.len(), self.link.sections.placement.fixed_buckets());
+        let (first, fixed) = (self.traits.len(), self.contents.fixed_buckets);
         let scripted: HashMap<&[u8], usize> =
             self.layout.sections.iter().map(|section| section.name).zip(0..).collect();
         let mut by_name: HashMap<(&[u8], bool), usize> = HashMap::default();
@@ -252,7 +252,7 @@ fn describe(link: &Link, section: &mut OutputSection, traits: &Traits) {
     if link.cpu.number != EM_X86_64 {
         flags &= !SHF_X86_64_LARGE;
     }
-    section.member_align = align.max(1);
+    (section.member_align, section.follows_links) = (align.max(1), traits.follows_links);
     section.header = SectionHeader { kind, flags, entry_size, align: align.max(1), ..section.header };
     section.class = classify(link, section);
 }

@@ -229,7 +229,7 @@ impl<'a> Exports<'a> {
                 && (is_same_version || (own.section, own.value) == (other.section, other.value))
             {
                 let flags = (symbols[plain].flags() - Flags::EXPORTED - Flags::PREEMPTIBLE) | Flags::LOCALIZED;
-                symbols[plain].flags.store(flags.bits(), std::sync::atomic::Ordering::Relaxed);
+                symbols[plain].set_flags(flags);
             }
         }
     }

@@ -182,6 +182,12 @@ impl Symbol {
         if old.contains(flags) { old } else { Flags::from_bits_retain(self.flags.fetch_or(flags.bits(), Relaxed)) }
     }
 
+    /// For passes in which only the symbol's owner writes to it.
+    #[inline]
+    fn set_flags(&self, flags: Flags) {
+        self.flags.store(flags.bits(), Relaxed);
+    }
+
     #[inline]
     pub fn value(&self) -> u64 {
         self.value.load(Relaxed)

@@ -36,8 +36,8 @@ pub(crate) enum Anchor<'a> {
         name: &'a [u8],
         end: bool,
     },
-    /// The last assignment to the symbol, and whether it stands in an output section.
-    Script(&'a Assignment, bool),
+    /// The last assignment to the symbol.
+    Script(&'a Assignment),
 }
 
 #[derive(Clone, Copy)]
@@ -111,7 +111,7 @@ pub(super) fn claim<'a>(options: &Options, inputs: &Inputs<'a>, sections: &Secti
     // A PROVIDE that applies may want a symbol that an earlier one provides.
     loop {
         let before = symbols.provided.len();
-        for (assignment, in_section) in inputs.directives.assignments() {
+        for (assignment, _) in inputs.directives.assignments() {
             let Some(id) = inputs.find(assignment.symbol.as_bytes()) else { continue };
             // `x = DEFINED(x) ? x : default` leaves an object's definition alone.
             let is_default = matches!(&assignment.value, Expr::Conditional(test, ..) if matches!(&**test, Expr::Defined(name) if *name == assignment.symbol));
@@ -121,7 +121,7 @@ pub(super) fn claim<'a>(options: &Options, inputs: &Inputs<'a>, sections: &Secti
                 define(
                     symbols,
                     id,
-                    Anchor::Script(assignment, in_section),
+                    Anchor::Script(assignment),
                     if assignment.hidden { STV_HIDDEN } else { STV_DEFAULT },
                 );
                 let mut names = Vec::new();
@@ -172,14 +172,24 @@ fn define<'a>(symbols: &mut Symbols<'a>, id: SymbolId, anchor: Anchor<'a>, visib
 }
 
 pub(super) fn settle(options: &Options, inputs: &Inputs, symbols: &Symbols, exports: &Exports) {
-    // One assignment may be absolute because a later one is, so go on until nothing changes.
+    // Script symbols start out as numbers. One may be an address because a later one is, so this goes on until
+    // nothing changes.
+    let is_scripted = |id: &SymbolId| matches!(symbols.definition(*id), Definition::Linker(index) if matches!(symbols.provided[index].anchor, Anchor::Script(..)));
+    symbols
+        .provided
+        .iter()
+        .filter(|provided| is_scripted(&provided.id))
+        .for_each(|p| _ = symbols[p.id].add(Flags::ABSOLUTE));
     let mut is_changing = true;
     while std::mem::take(&mut is_changing) {
-        for provided in &symbols.provided {
-            if let Anchor::Script(assignment, false) = provided.anchor
-                && !is_address(&assignment.value, options, inputs, symbols)
+        for (assignment, in_section) in inputs.directives.assignments() {
+            let Some(id) = inputs.find(assignment.symbol.as_bytes()).filter(is_scripted) else { continue };
+            let is_offset = in_section && !matches!(assignment.value, Expr::Unary(UnaryOp::Absolute, _));
+            let flags = symbols[id].flags();
+            if flags.contains(Flags::ABSOLUTE) && (is_offset || is_address(&assignment.value, options, inputs, symbols))
             {
-                is_changing |= !symbols[provided.id].add(Flags::ABSOLUTE).contains(Flags::ABSOLUTE);
+                symbols[id].set_flags(flags - Flags::ABSOLUTE);
+                is_changing = true;
             }
         }
     }
@@ -189,7 +199,7 @@ pub(super) fn settle(options: &Options, inputs: &Inputs, symbols: &Symbols, expo
             Anchor::Section { name, .. } if is_c_name(name) => flags |= Flags::BOUNDARY,
             Anchor::TlsStart => flags |= Flags::TLS,
             Anchor::End => flags |= Flags::LARGE,
-            Anchor::Script(Assignment { value: Expr::Symbol(target), .. }, _) => {
+            Anchor::Script(Assignment { value: Expr::Symbol(target), .. }) => {
                 let target = inputs.find(target.as_bytes()).map(|id| symbols[id].flags()).unwrap_or_default();
                 flags |= target & (Flags::FUNCTION | Flags::TLS | Flags::IFUNC | Flags::LARGE);
             }
@@ -197,7 +207,7 @@ pub(super) fn settle(options: &Options, inputs: &Inputs, symbols: &Symbols, expo
         }
         let flags =
             exports.decide(symbols, provided.id, inputs.name(provided.id), &provided.symbol(flags), flags, false);
-        symbols[provided.id].flags.store(flags.bits(), std::sync::atomic::Ordering::Relaxed);
+        symbols[provided.id].set_flags(flags);
     }
 }
 
@@ -216,9 +226,9 @@ fn is_address(expression: &Expr, options: &Options, inputs: &Inputs, symbols: &S
     match expression {
         Expr::Dot | Expr::Unary(UnaryOp::AlignDot, _) | Expr::Section(SectionProperty::Address, _) => true,
         Expr::Binary(BinaryOp::DataSegmentAlign | BinaryOp::DataSegmentRelroEnd, ..) => true,
-        Expr::Symbol(name) => {
-            inputs.find(name.as_bytes()).is_some_and(|id| !symbols[id].flags().contains(Flags::ABSOLUTE))
-        }
+        Expr::Symbol(name) => inputs
+            .find(name.as_bytes())
+            .is_some_and(|id| symbols.is_defined(id) && !symbols[id].flags().contains(Flags::ABSOLUTE)),
         // Code that can be loaded anywhere has no use for the address at which it was linked.
         Expr::Unary(UnaryOp::Absolute, operand) => options.is_pic() && moves(operand),
         Expr::Section(SectionProperty::LoadAddress, _) => options.is_pic(),

@@ -148,7 +148,7 @@ fn settle_imports(symbols: &Symbols, inputs: &Inputs) -> Vec<SymbolId> {
         let symbol = &inputs.shared[symbols.needed[claim.file()]].symbols[claim.index() as usize];
         let flags =
             symbols[id].flags() | Flags::IMPORTED | Flags::PREEMPTIBLE | (Flags::of_type(symbol) - Flags::IFUNC);
-        symbols[id].flags.store(flags.bits(), Relaxed);
+        symbols[id].set_flags(flags);
     });
     imported
 }
@@ -209,8 +209,7 @@ impl Settler<'_, '_> {
                 } else {
                     self.defined(file, index, id, is_excluded)
                 };
-                // Only the owner writes the record in this pass.
-                record.flags.store(flags.bits(), Relaxed);
+                record.set_flags(flags);
             } else if usage == Use::Definition && claim.is(Rank::Strong) && self.conflicts(file, index, claim) {
                 duplicates.push((file, index));
             }

@@ -10,6 +10,7 @@ use crate::diagnostics::Result;
 use crate::elf::Link;
 use crate::elf::image::{Image, OutputSymbol};
 use crate::elf::input::SymbolId;
+use crate::elf::layout::Contents;
 use crate::elf::options::Discard;
 use crate::elf::raw::*;
 use crate::elf::sections::State;
@@ -39,12 +40,12 @@ pub(crate) struct SymbolTable<'a> {
 }
 
 impl<'a> SymbolTable<'a> {
-    /// `has_many_sections`: a section index may need more than 16 bits.
-    pub fn new(link: &Link<'a>, has_many_sections: bool) -> Result<Self> {
+    pub fn new(link: &Link<'a>, contents: &Contents) -> Result<Self> {
+        let has_many_sections = contents.has_many_sections(link);
         let listed = link.options.retain_symbols_file.as_ref().map(|path| link.session.files.open(path)).transpose()?;
         let listed = listed.map(|file| decode_text(file.data));
         let retained = listed.as_ref().map(|text| text.split(u8::is_ascii_whitespace).collect::<HashSet<_>>());
-        let chooser = Chooser { link, retained };
+        let chooser = Chooser { link, contents, retained };
         let (locals, globals): (Vec<_>, Vec<_>) =
             (0..link.inputs.objects.len()).into_par_iter().map(|file| chooser.choose(file)).unzip();
         let (other_locals, other_globals) =
@@ -91,6 +92,7 @@ impl<'a> SymbolTable<'a> {
 
 struct Chooser<'c, 'a> {
     link: &'c Link<'a>,
+    contents: &'c Contents<'c>,
     /// `--retain-symbols-file`
     retained: Option<HashSet<&'c [u8]>>,
 }
@@ -111,6 +113,7 @@ impl<'a> Chooser<'_, 'a> {
             let state = match section {
                 0 if symbol.section == SHN_ABS => State::LIVE,
                 _ if section as usize >= object.file.sections.len() => continue,
+                _ if self.contents.is_left_out(sections.bucket(sections.id(file, section))) => continue,
                 _ => sections.state(sections.id(file, section)),
             };
             if !state.contains(State::LIVE) && !state.contains(State::ALIAS | State::PLACED) {
