@@ -186,6 +186,20 @@ impl Link<'_> {
             .map_or(Target::Local { file: file as u32, index: symbol }, Target::Global)
     }
 
+    /// The input section that defines one of an object's symbols, and the symbol as that section's object has it.
+    pub fn definition_of(&self, file: usize, symbol: u32) -> Option<(SectionId, &Sym)> {
+        let (file, index) = match self.inputs.objects[file].global_id(symbol).map(|id| self.symbols.definition(id)) {
+            Some(Definition::Object { file, index }) => (file, index),
+            Some(_) => return None,
+            None => (file, symbol),
+        };
+        let object = &self.inputs.objects[file];
+        let symbol = object.symbols.get(index as usize)?;
+        let section = object.section_of(symbol, index);
+        (section != 0 && (section as usize) < object.file.sections.len())
+            .then(|| (self.sections.id(file, section), symbol))
+    }
+
     #[inline]
     pub fn flags_of(&self, target: Target) -> Flags {
         match target {

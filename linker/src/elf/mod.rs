@@ -2,7 +2,9 @@
 
 mod action;
 mod arch;
+mod debug;
 mod directives;
+mod icf;
 mod image;
 mod input;
 mod layout;
@@ -26,8 +28,9 @@ use self::image::Image;
 use self::input::Inputs;
 use self::input::search::Search;
 use self::layout::{Contents, Layout};
+use self::merge::Merged;
 use self::options::{Input, Options, Query};
-use self::report::{Problem, Spot, listings};
+use self::report::{Problem, Spot, listings, map, why};
 use self::scan::Needs;
 use self::sections::Sections;
 use self::symbols::Symbols;
@@ -68,8 +71,12 @@ pub(crate) fn run(arguments: Arguments, session: &Session) -> Result<()> {
     let search = Search::new(session, options);
     session.start_workers(options.parallelism, search.estimate_size())?;
     let inputs = session.timer.time("load", || input::load(session, options, search))?;
-    let (link, frames, needs) = resolve_and_scan(session, options, inputs)?;
-    lay_out_and_write(&link, &frames, &needs)
+    let (mut link, frames, mut needs) = resolve_and_scan(session, options, inputs)?;
+    let merged = session.timer.time("merge strings", || merge::pieces(&link))?;
+    if options.icf.is_some() {
+        session.timer.time("fold sections", || icf::fold(&mut link, &frames, &merged, &mut needs));
+    }
+    lay_out_and_write(&link, &frames, &needs, &merged)
 }
 
 /// Prints what `--version` and its like ask for, and returns whether that is all there is to do.
@@ -125,6 +132,7 @@ fn resolve_and_scan<'a>(
             continue;
         }
         listings::trace(&link);
+        why::explain(&link, &frames)?;
         report::duplicates(&link, duplicates);
         report::after_scanning(&link, &needs)?;
         if options.gc_sections && options.print_gc_sections {
@@ -134,9 +142,8 @@ fn resolve_and_scan<'a>(
     }
 }
 
-fn lay_out_and_write<'a>(link: &Link<'a>, frames: &Frames<'a>, needs: &Needs) -> Result<()> {
+fn lay_out_and_write<'a>(link: &Link<'a>, frames: &Frames<'a>, needs: &Needs, merged: &Merged<'a>) -> Result<()> {
     let (options, timer) = (link.options, &link.session.timer);
-    let merged = &timer.time("merge strings", || merge::pieces(link))?;
     let contents = timer.time("gather sections", || Contents::gather(link, merged))?;
 
     let properties = Properties::merge(link);
@@ -177,12 +184,19 @@ fn lay_out_and_write<'a>(link: &Link<'a>, frames: &Frames<'a>, needs: &Needs) ->
                 break;
             }
         }
-        layout.finish(link)
+        Ok(())
     })?;
     report::check_cross_references(link, &layout);
     if options.print_memory_usage {
         print(layout.memory_usage());
     }
+    let image = &Image { link, merged, slots, allocations, layout: &layout };
+    let renderer = Renderer { image, synthetic: &synthetic };
+    if options.map.is_some() || options.cref {
+        timer.time("write map", || map::write(renderer))?;
+    }
+    debug::prepare(renderer)?.apply(&mut layout);
+    layout.finish(link)?;
 
     let image = &Image { link, merged, slots, allocations, layout: &layout };
     let output = timer.time("write", || write::file(Renderer { image, synthetic: &synthetic }))?;

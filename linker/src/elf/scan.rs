@@ -60,7 +60,6 @@ struct Scan<'s, 'a> {
     link: &'s Link<'a>,
     frames: &'s Frames<'a>,
     mode: Mode,
-    /// The sections that each `__start_` or `__stop_` symbol keeps, by output section name.
     bounded: HashMap<&'a [u8], Vec<(u32, u32)>>,
     /// A walker has handed over sections that no thread has started on.
     has_spare_work: AtomicBool,
@@ -108,7 +107,8 @@ pub(crate) fn relocations<'a>(link: &Link<'a>, frames: &Frames<'a>) -> Result<Ne
     Ok(needs)
 }
 
-fn bounded_sections<'a>(link: &Link<'a>) -> HashMap<&'a [u8], Vec<(u32, u32)>> {
+/// The sections that each `__start_` or `__stop_` symbol keeps, by output section name.
+pub(crate) fn bounded_sections<'a>(link: &Link<'a>) -> HashMap<&'a [u8], Vec<(u32, u32)>> {
     let mut bounded: HashMap<_, Vec<_>> = HashMap::default();
     if link.options.gc_sections {
         let buckets = link.sections.placement.buckets();

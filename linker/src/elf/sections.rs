@@ -303,8 +303,19 @@ impl Sections<'_> {
         SectionId(self.bases[file] + index)
     }
 
+    /// One more than the largest id.
+    pub fn count(&self) -> usize {
+        self.states.len()
+    }
+
+    /// Leaves a live section out, in favour of an equal one.
+    pub fn fold(&mut self, id: SectionId, kept: SectionId) {
+        let state = (self.state(id) - State::LIVE) | State::ALIAS;
+        self.states[id.0 as usize].store(state.bits(), Relaxed);
+        self.aliases.push((id, kept));
+    }
+
     /// The object and the index in it.
-    #[allow(dead_code)]
     pub fn locate(&self, id: SectionId) -> (usize, u32) {
         let file = self.bases.partition_point(|&base| base <= id.0) - 1;
         (file, id.0 - self.bases[file])

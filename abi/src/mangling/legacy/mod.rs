@@ -161,7 +161,7 @@ impl<'a> Parser<'a> {
             }
             b'G' => parser.input.next().and_then(|_| parser.bound_generic()),
             b'i' if parser.retired_operators => parser.entity(),
-b'F' | b'I' | b'v' | b'Z' | b'P' | b'C' | b'V' | b'O' | b'S' => parser.entity(),
+            b'F' | b'I' | b'v' | b'Z' | b'P' | b'C' | b'V' | b'O' | b'S' => parser.entity(),
             _ => parser.module(),
         })
     }

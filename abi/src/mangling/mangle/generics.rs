@@ -195,7 +195,7 @@ impl<'a> Mangler<'a, '_> {
                 let is_generic = conforming.kind() == DependentGenericType;
                 self.node(if is_generic { conforming.part(1)? } else { conforming })?;
                 node.children().skip(3).try_for_each(|property| self.node(property))?;
-self.protocol(node.part(1)?)?;
+                self.protocol(node.part(1)?)?;
                 self.node(node.part(2)?)?;
                 if is_generic { self.signature(conforming.part(0)?) } else { Ok(()) }
             }

@@ -167,7 +167,7 @@ impl Parser<'_> {
         if self.input.eat(b'T') {
             slots.push(Slot { kind: Kind::ImplSendingResult, parts: [None; 5] });
         }
-while let Some(convention) = self.text_node(Kind::ImplConvention, &RESULT_CONVENTIONS) {
+        while let Some(convention) = self.text_node(Kind::ImplConvention, &RESULT_CONVENTIONS) {
             let parts = [Some(convention), Some(self.differentiability()), None, None, None];
             slots.push(Slot { kind: Kind::ImplResult, parts });
         }

@@ -304,7 +304,10 @@ impl Parser<'_> {
         let property = self.pop(Kind::Identifier);
         let conforming = self.pop_type()?;
         let conforming = self.under_signature(signature, conforming);
-        Some(self.tree.add_present(Kind::ProtocolConformance, [Some(conforming), Some(protocol), Some(module), property]))
+        Some(
+            self.tree
+                .add_present(Kind::ProtocolConformance, [Some(conforming), Some(protocol), Some(module), property]),
+        )
     }
 
     fn pop_any_conformance(&mut self) -> Option<NodeId> {

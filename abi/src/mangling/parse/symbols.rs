@@ -171,10 +171,10 @@ impl Parser<'_> {
             b'v' => {
                 let number = self.input.index()?;
                 let is_object = self.input.eat(b'r');
-if !is_object && !self.dialect.is_mended {
-self.input.next();
-}
-let kind = if is_object { Kind::OutlinedReadOnlyObject } else { Kind::OutlinedVariable };
+                if !is_object && !self.dialect.is_mended {
+                    self.input.next();
+                }
+                let kind = if is_object { Kind::OutlinedReadOnlyObject } else { Kind::OutlinedVariable };
                 Some(self.tree.add_index(kind, number))
             }
             b'e' => {

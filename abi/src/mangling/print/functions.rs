@@ -97,7 +97,7 @@ impl Printer<'_> {
         }
         self.annotations(node, shown, &TRAILING)?;
         let is_sending = annotation_count > 0 && node.find(Kind::SendingResultFunctionType).is_some();
-self.out.push_str(if is_sending { " -> sending " } else { " -> " });
+        self.out.push_str(if is_sending { " -> sending " } else { " -> " });
         self.child(node.child(annotation_count + 1)?, 0)
     }
 

@@ -47,7 +47,7 @@ impl Printer<'_> {
             DependentAssociatedTypeRef => "{1}.{0}",
             AssocTypePath => return self.list(node.children(), "."),
             ProtocolConformance if node.child_count() == 4 => "property behavior storage of {2} in {0} : {1}",
-ProtocolConformance if self.full => "{0} : {1} in {2}",
+            ProtocolConformance if self.full => "{0} : {1} in {2}",
             ProtocolConformance => "{0}",
             ConcreteProtocolConformance if has_items(2) => {
                 "concrete protocol conformance {0} to {1} with conditional requirements: {2}"

@@ -65,8 +65,8 @@ struct Printer<'a> {
     /// The opposite of simplified.
     full: bool,
     sugar: bool,
-shows_requirements: bool,
- names: Option<ParameterNames<'a>>,
+    shows_requirements: bool,
+    names: Option<ParameterNames<'a>>,
     /// The simplified form says "specialized" only once.
     said_specialized: bool,
     /// What is left of the limits for symbols that are quoted inside this one.
@@ -80,7 +80,7 @@ impl<'a> Printer<'a> {
             out,
             full: style != Style::Simplified,
             sugar: style != Style::NoSugar,
-shows_requirements: style != Style::Simplified,
+            shows_requirements: style != Style::Simplified,
             names,
             said_specialized: false,
             depth_left: MAX_DEPTH,

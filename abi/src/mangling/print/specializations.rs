@@ -37,7 +37,7 @@ impl Printer<'_> {
                 }?;
             }
             // `swift-demangle` counts this mark as a parameter.
-position += u64::from(is_parameter || part.kind() == Kind::AsyncRemoved);
+            position += u64::from(is_parameter || part.kind() == Kind::AsyncRemoved);
         }
         self.text("> of ")
     }

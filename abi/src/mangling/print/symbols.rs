@@ -41,7 +41,7 @@ fn template(node: Node, full: bool) -> Option<&'static str> {
         AsyncAwaitResumePartialFunction if full => "({0}) await resume partial function for ",
         AsyncSuspendResumePartialFunction if full => "({0}) suspend resume partial function for ",
         AsyncAwaitResumePartialFunction | AsyncSuspendResumePartialFunction => "",
-        
+
         _ => return None,
     })
 }
@@ -93,7 +93,7 @@ impl Printer<'_> {
             DifferentiabilityWitness => self.differentiability_witness(node),
             AutoDiffFunctionKind => self.text(DERIVATIVES.meaning(node.letter()?)?),
             IndexSubset => self.index_subset(node),
-ExtendedExistentialTypeShape => self.existential_shape(node),
+            ExtendedExistentialTypeShape => self.existential_shape(node),
             _ => match template(node, self.full) {
                 Some(template) => self.template(template, node),
                 None => self.declaration(node),

@@ -304,6 +304,15 @@ impl<'a> Object<'a> {
         }
     }
 
+    /// The function or variable that covers a place, and its index.
+    pub fn enclosing_symbol(&self, section: u32, offset: u64) -> Option<(u32, &'a Sym)> {
+        (0..).zip(self.symbols).find(|&(index, symbol)| {
+            symbol.kind() != STT_SECTION
+                && self.section_of(symbol, index) == section
+                && offset.wrapping_sub(symbol.value) < symbol.size
+        })
+    }
+
     pub fn version_of(&self, symbol: u32) -> Option<&Versioned<'a>> {
         self.versioned.binary_search_by_key(&symbol, |entry| entry.symbol).ok().map(|found| &self.versioned[found])
     }

@@ -79,6 +79,16 @@ impl<'a> OutputSection<'a> {
         self.member_lists().flatten()
     }
 
+    /// Makes `pieces` all of a section that is not loaded. Call it between the addresses and `Layout::finish`.
+    pub fn replace_contents(&mut self, pieces: Vec<Vec<u8>>) {
+        (self.items, self.fills, self.data, self.header.size) = Default::default();
+        for piece in pieces {
+            let offset = self.header.size;
+            self.header.size += piece.len() as u64;
+            self.data.push((offset, piece));
+        }
+    }
+
     pub fn end(&self) -> u64 {
         self.header.address.wrapping_add(self.header.size)
     }

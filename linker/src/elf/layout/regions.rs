@@ -87,6 +87,11 @@ impl<'a> Round<'_, 'a> {
 }
 
 impl Layout<'_> {
+    /// Each region's name, origin and length.
+    pub fn regions(&self) -> impl Iterator<Item = (&str, u64, u64)> {
+        self.script.regions.iter().map(|region| (&region.script.name[..], region.origin, region.length))
+    }
+
     /// `--print-memory-usage`, in GNU ld's columns, which build scripts parse.
     pub fn memory_usage(&self) -> String {
         let amount = |bytes: u64| {

@@ -1,8 +1,10 @@
 //! Turns what the passes found wrong into messages that say what to do.
 
 pub(crate) mod listings;
+pub(crate) mod map;
 mod source;
 mod undefined;
+pub(crate) mod why;
 
 use std::fmt::Write;
 

@@ -40,12 +40,7 @@ impl<'l, 'a> Locator<'l, 'a> {
         else {
             return object.origin.to_string();
         };
-        let encloses = |&(index, symbol): &(u32, &Sym)| {
-            symbol.kind() != STT_SECTION
-                && object.section_of(symbol, index) == section
-                && offset.wrapping_sub(symbol.value) < symbol.size
-        };
-        let inside = match (0..).zip(object.symbols).find(encloses).filter(|_| names_function) {
+        let inside = match object.enclosing_symbol(section, offset).filter(|_| names_function) {
             Some((index, symbol)) => {
                 let what = if symbol.is_function() { "function " } else { "" };
                 format!("in {what}{}", self.link.inputs.display(object.symbol_name(index)))
