@@ -1,6 +1,7 @@
 //! What differs between CPUs. Each CPU is one module with a table of facts ([`Cpu`]) and the two functions that the
 //! relocation loops call ([`Arch`]), on which they dispatch statically.
 
+pub(crate) mod aarch64;
 pub(crate) mod x86_64;
 
 use super::raw::{EM_AARCH64, EM_RISCV, EM_X86_64, Rela};
@@ -10,6 +11,7 @@ use crate::diagnostics::{Result, bail};
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Machine {
     X86_64,
+    AArch64,
 }
 
 /// Evaluates an expression with a type name bound to the machine's [`Arch`].
@@ -20,15 +22,20 @@ macro_rules! with_arch {
                 type $arch = $crate::elf::arch::x86_64::X86_64;
                 $body
             }
+            $crate::elf::arch::Machine::AArch64 => {
+                type $arch = $crate::elf::arch::aarch64::AArch64;
+                $body
+            }
         }
     };
 }
 pub(crate) use with_arch;
 
 impl Machine {
-    pub const ALL: [Self; 1] = [Self::X86_64];
-    pub const HOST: Self = Self::X86_64;
-    pub const EMULATIONS: &[(&str, Self)] = &[("elf_x86_64", Self::X86_64)];
+    pub const ALL: [Self; 2] = [Self::X86_64, Self::AArch64];
+    pub const HOST: Self = if cfg!(target_arch = "aarch64") { Self::AArch64 } else { Self::X86_64 };
+    pub const EMULATIONS: &[(&str, Self)] =
+        &[("elf_x86_64", Self::X86_64), ("aarch64linux", Self::AArch64), ("aarch64elf", Self::AArch64)];
 
     pub fn cpu(self) -> &'static Cpu {
         with_arch!(self, A => A::CPU)
@@ -84,6 +91,8 @@ pub(crate) struct Cpu {
     pub feature_property: u32,
     /// Picks the PLT from that property's bits.
     pub plt: fn(u32, &super::options::Options) -> &'static PltStyle,
+    /// The dynamic tag that says that a function in the PLT has a calling convention which lazy binding would break.
+    pub variant_call_tag: Option<u64>,
 }
 
 /// The relocation types that CPU-neutral code reads or writes.
@@ -159,6 +168,14 @@ pub(crate) enum Kind {
     Unknown,
 }
 
+impl Kind {
+    /// Whether it asks for GOT slots that belong to the symbol.
+    #[inline]
+    fn is_slot_of_symbol(self) -> bool {
+        matches!(self, Self::Got | Self::TlsIndex | Self::TlsDescriptor | Self::TlsOffsetSlot)
+    }
+}
+
 /// A relocation, decoded. Scanning and writing decode it by the same function, so they cannot disagree.
 #[derive(Clone, Copy)]
 pub(crate) struct Reference {
@@ -207,7 +224,13 @@ pub(crate) enum Fault {
         min: i64,
         max: i64,
     },
+    Misaligned {
+        value: u64,
+        align: u64,
+    },
     OutsideSection,
+    /// The slot would have to hold the symbol plus an addend.
+    SlotWithAddend,
     /// The code is not what the ABI prescribes for the relocation.
     UnexpectedCode,
 }
@@ -225,6 +248,21 @@ pub(crate) trait Arch {
 pub(crate) fn put<const N: usize>(out: &mut [u8], at: usize, bytes: [u8; N]) -> Result<(), Fault> {
     *out.get_mut(at..).and_then(<[u8]>::first_chunk_mut).ok_or(Fault::OutsideSection)? = bytes;
     Ok(())
+}
+
+#[inline]
+fn get<const N: usize>(bytes: &[u8], at: usize) -> Result<[u8; N], Fault> {
+    bytes.get(at..).and_then(<[u8]>::first_chunk).copied().ok_or(Fault::OutsideSection)
+}
+
+#[inline]
+fn aligned(value: u64, align: u64) -> Result<u64, Fault> {
+    if value & (align - 1) == 0 { Ok(value) } else { Err(Fault::Misaligned { value, align }) }
+}
+
+#[inline]
+fn unsigned(value: u64, bits: u32) -> Result<u64, Fault> {
+    in_range(value, 0, (1 << bits) - 1)
 }
 
 #[inline]

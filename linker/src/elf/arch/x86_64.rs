@@ -63,6 +63,7 @@ impl Arch for X86_64 {
         got_plt_header_slots: 3,
         feature_property: 0xc000_0002,
         plt: choose_plt,
+        variant_call_tag: None,
     };
 
     #[inline(always)]

@@ -168,6 +168,13 @@ fn explain(link: &Link, spot: &Spot, problem: &Problem) -> (String, Option<&'sta
             format!("{relocation} is out of range: {value} is not in [{min}, {max}]"),
             Some("if the program is that large, recompile with a larger -mcmodel"),
         ),
+        Problem::Fault(Fault::Misaligned { value, align }) => {
+            (format!("{relocation} is misaligned: {value:#x} is not a multiple of {align}"), None)
+        }
+        Problem::Fault(Fault::SlotWithAddend) => (
+            format!("{relocation} has an addend, which a GOT slot cannot hold"),
+            Some("add the offset after loading the address"),
+        ),
         Problem::Fault(Fault::OutsideSection) => (format!("corrupt file: {relocation} lies outside its section"), None),
         Problem::Fault(Fault::UnexpectedCode) => {
             (format!("{relocation} is not on the instruction that the ABI prescribes"), None)

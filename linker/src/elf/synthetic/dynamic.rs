@@ -14,6 +14,7 @@ use crate::elf::layout::Contents;
 use crate::elf::options::{OutputType, Symbolic};
 use crate::elf::raw::*;
 use crate::elf::scan::Needs;
+use crate::elf::symbols::Definition;
 
 /// Room for tools that add entries later, as GNU ld leaves.
 const SPARE_TAGS: u64 = 5;
@@ -70,6 +71,9 @@ impl<'a> Dynamic<'a> {
         add(has_plt, &[(DT_PLTGOT, Address(Role::GotPlt)), (DT_PLTRELSZ, Size(Role::PltRelocations))]);
         add(has_plt, &[(DT_PLTREL, Number(DT_RELA)), (DT_JMPREL, Address(Role::PltRelocations))]);
         slots.style.dynamic_tags.iter().for_each(|&tag| add(has_plt, &[(tag, Number(0))]));
+        if let Some(tag) = link.cpu.variant_call_tag {
+            add(slots.plt_entries().iter().any(|&target| has_variant_calls(link, target)), &[(tag, Number(0))]);
+        }
         let table =
             [(DT_RELA, Address(Role::Relocations)), (DT_RELASZ, Size(Role::Relocations)), (DT_RELAENT, Number(24))];
         add(!relocations.is_empty(), &table);
@@ -123,6 +127,19 @@ impl<'a> Dynamic<'a> {
         }
         sections
     }
+}
+
+/// Whether the function takes arguments in registers that the lazy binder does not save.
+fn has_variant_calls(link: &Link, target: Target) -> bool {
+    let Target::Global(id) = target else { return false };
+    let other = match link.symbols.definition(id) {
+        Definition::Object { file, index } | Definition::Undefined { file, index } => {
+            link.inputs.objects[file].symbols[index as usize].other
+        }
+        Definition::Shared { library, index } => link.inputs.shared[library].symbols[index].other,
+        _ => 0,
+    };
+    other & STO_VARIANT_CALLS != 0
 }
 
 fn string_entries(link: &Link, strings: &mut Strings) -> Vec<(u64, Value)> {
