@@ -31,6 +31,8 @@ use std::ffi::OsString;
 
 pub use command::main;
 pub use diagnostics::Report;
+#[doc(hidden)]
+pub use sys::allocator::Allocator;
 
 /// The name and version that kld writes into its output.
 const IDENTITY: &str = concat!("kld ", env!("CARGO_PKG_VERSION"));

@@ -1,7 +1,7 @@
 //! The `kld` command.
 
 #[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+static ALLOCATOR: kld::Allocator = kld::Allocator;
 
 fn main() -> std::process::ExitCode {
     kld::main()

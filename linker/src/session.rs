@@ -4,11 +4,13 @@ use std::sync::{Mutex, OnceLock};
 
 use crate::diagnostics::{Context, Diagnostics, Result, lock};
 use crate::sys::files::FileStore;
-use crate::sys::process;
+use crate::sys::{process, threads};
 use crate::timing::Timer;
 
 /// Below this many bytes of objects and archives, threads and a fork cost more than they save.
 pub(crate) const SMALL_LINK: u64 = 8 << 20;
+
+const STACK_SIZE: usize = 8 << 20;
 
 /// `--threads` and `--no-fork`.
 #[derive(Debug, Clone, Copy, Default)]
@@ -60,8 +62,10 @@ impl Session {
         }
         process::handle_fatal_signals();
         let threads = parallelism.threads.unwrap_or_else(|| if small { 1 } else { self.free_cores() });
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(8 << 20).use_current_thread();
-        pool.build_global().context(|| format!("cannot start {threads} threads"))
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).use_current_thread();
+        let mut cores = threads::Cores::others();
+        let spawn = move |worker: rayon::ThreadBuilder| cores.spawn(STACK_SIZE, || worker.run());
+        pool.spawn_handler(spawn).build_global().context(|| format!("cannot start {threads} threads"))
     }
 
     fn free_cores(&self) -> usize {
