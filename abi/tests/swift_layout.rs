@@ -66,7 +66,8 @@ fn structs_reuse_tail_padding_and_skip_empty_fields() {
         assert_eq!(layout.stride(), u64::from(abi != Abi::Document2017));
 
         let layout = last(abi, &[Body::Struct(vec![]), Body::Struct(vec![swift("Int"), declared(0), swift("Int")])]);
-        assert_eq!((layout.size, offsets(&layout)), (16, vec![0, 8, 8]));
+        let empty_at = if abi == Abi::Document2017 { 8 } else { 0 };
+        assert_eq!((layout.size, offsets(&layout)), (16, vec![0, empty_at, 8]));
     }
 }
 

@@ -8,8 +8,8 @@ use super::record::{Cursor, record};
 use super::scalars::{self, Referent};
 use super::substitution::{stand_in, substitute};
 use super::{
-    Body, Builtin, Case, Counting, DeclId, Definition, Definitions, Error, Existential, Field, Layout, Ownership,
-    Target, Type, standard,
+    Abi, Body, Builtin, Case, Counting, DeclId, Definition, Definitions, Error, Existential, Field, Layout, Ownership,
+    Shape, Target, Type, standard,
 };
 
 /// How deep the walk goes before it puts a type aside and starts again from there, to spare the stack.
@@ -120,6 +120,12 @@ impl<D: Definitions> Engine<D> {
 
     /// The fields of a struct, tuple or class, as far as they are known.
     pub fn fields(&mut self, ty: &Type) -> Result<Vec<PartialField>, Error> {
+        if let Ok(layout) = self.layout(ty)
+            && let (Shape::Record(fields), Type::Declared(..)) = (&layout.shape, ty)
+        {
+            let known = |field: &Field| PartialField { offset: Some(field.offset), layout: Some(field.layout.clone()) };
+            return Ok(fields.iter().map(known).collect());
+        }
         let (start, members) = match ty {
             Type::Tuple(elements) => (Some(0), elements.clone()),
             _ => {
@@ -133,7 +139,7 @@ impl<D: Definitions> Engine<D> {
                 (start, fields.iter().map(member).collect())
             }
         };
-        let mut cursor = start.map(|end| Cursor { end });
+        let mut cursor = start.map(Cursor::new);
         let place = |member: &Type| {
             let layout = self.layout(member).ok();
             let field = cursor.as_mut().zip(layout.clone()).and_then(|(cursor, layout)| cursor.place(layout).ok());
@@ -176,6 +182,11 @@ impl<D: Definitions> Engine<D> {
         while let Some(ancestor) = ancestors.pop() {
             let instance = extent.and_then(|extent| self.extend(&ancestor, extent));
             extent = instance.map(|instance| Extent { size: instance.size, alignment: instance.alignment });
+            if let Err(Error::Unknown | Error::Undefined(_)) = extent
+                && let Some(recorded) = self.nominal(&ancestor).ok().and_then(|(definition, _)| definition.recorded)
+            {
+                extent = Ok(Extent { size: recorded.size, alignment: Layout::opaque(recorded).alignment });
+            }
             self.instances.insert(ancestor, extent.clone());
         }
         extent
@@ -190,7 +201,7 @@ impl<D: Definitions> Engine<D> {
     fn extend(&mut self, class: &Type, inherited: Extent) -> Result<Instance, Error> {
         let (definition, arguments) = self.nominal(class)?;
         let Body::Class { fields, .. } = &definition.body else { return Err(Error::Unknown) };
-        let mut cursor = Cursor { end: inherited.size };
+        let mut cursor = Cursor::new(inherited.size);
         let place = |field| cursor.place(self.layout(&substitute(field, &definition, arguments)?)?);
         let fields = fields.iter().map(place).collect::<Result<Vec<_>, _>>()?;
         let alignment = fields.iter().map(|field| field.layout.alignment).fold(inherited.alignment, u64::max);
@@ -306,7 +317,8 @@ impl<D: Definitions> Engine<D> {
         if !matches!(definition.body, Body::Class { .. }) {
             let requested = definition.alignment.filter(|alignment| alignment.is_power_of_two());
             layout.alignment = layout.alignment.max(requested.unwrap_or(1).min(1 << 16));
-            layout.fixed &= !definition.runtime_layout;
+            // An instance of a generic type is as fixed as its parts, even if the runtime repeats the work.
+            layout.fixed &= !definition.runtime_layout || !arguments.is_empty();
             // A `deinit` shows nowhere else.
             layout.trivial &= definition.recorded.is_none_or(|recorded| recorded.trivial);
         }
@@ -317,7 +329,15 @@ impl<D: Definitions> Engine<D> {
         match &definition.body {
             Body::Struct(fields) => {
                 let parts = fields.iter().map(|field| self.walk(&substitute(field, definition, arguments)?, depth));
-                Ok(record(parts.collect::<Result<Vec<_>, _>>()?, self.target.abi)?)
+                let mut layout = record(parts.collect::<Result<Vec<_>, _>>()?, self.target.abi)?;
+                if let Shape::Record(placed) = &mut layout.shape
+                    && placed.iter().any(|field| field.layout.size == 0)
+                    && self.target.abi != Abi::Document2017
+                    && self.is_laid_out_by_compiler(definition, fields, depth)?
+                {
+                    placed.iter_mut().filter(|field| field.layout.size == 0).for_each(|field| field.offset = 0);
+                }
+                Ok(layout)
             }
             Body::Enum(cases) => {
                 let payloads = cases.iter().map(|case| self.payload(case, definition, arguments, depth));
@@ -326,6 +346,21 @@ impl<D: Definitions> Engine<D> {
             Body::Class { counting, .. } => Ok(scalars::strong(*counting, true, self.target)),
             Body::Opaque => Err(Error::Unknown.into()),
         }
+    }
+
+    /// The compiler gives a field without size the offset 0, where the runtime gives it the end of the field before.
+    fn is_laid_out_by_compiler(
+        &mut self,
+        definition: &Definition,
+        fields: &[Type],
+        depth: usize,
+    ) -> Result<bool, Stop> {
+        for field in fields {
+            if !self.attempt(&substitute(field, definition, &[])?, depth)?.is_ok_and(|unbound| unbound.fixed) {
+                return Ok(false);
+            }
+        }
+        Ok(!definition.runtime_layout)
     }
 
     fn payload(

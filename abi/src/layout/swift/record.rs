@@ -13,7 +13,8 @@ const MAX_SIZE: u64 = u32::MAX as u64;
 /// A field, and where it is.
 #[derive(Clone, Debug)]
 pub struct Field {
-    /// Bytes from the start of the value or instance.
+    /// Bytes from the start of the value or instance. A field without size has 0 here wherever the runtime says so:
+    /// in a class, and in a struct that the compiler lays out.
     pub offset: u64,
     /// The layout of the field's type.
     pub layout: Arc<Layout>,
@@ -129,10 +130,19 @@ fn greedy(start: u64, fields: &[Field], mut groups: Vec<Vec<usize>>) -> Vec<usiz
 /// Places fields one after another.
 pub(super) struct Cursor {
     pub(super) end: u64,
+    in_class: bool,
 }
 
 impl Cursor {
+    /// A cursor for fields that start at `start`. Only a class's start later than 0, after the object's header.
+    pub(super) fn new(start: u64) -> Self {
+        Self { end: start, in_class: start > 0 }
+    }
+
     pub(super) fn place(&mut self, layout: Arc<Layout>) -> Result<Field, Error> {
+        if self.in_class && layout.size == 0 {
+            return Ok(Field { offset: 0, layout });
+        }
         self.end = end_after(self.end, &layout);
         if self.end > MAX_SIZE {
             return Err(Error::TooLarge);
@@ -143,7 +153,7 @@ impl Cursor {
 
 /// The layout of a struct or tuple with these fields.
 pub(super) fn record(parts: impl IntoIterator<Item = Arc<Layout>>, abi: Abi) -> Result<Layout, Error> {
-    let mut cursor = Cursor { end: 0 };
+    let mut cursor = Cursor::new(0);
     let fields = parts.into_iter().map(|part| cursor.place(part)).collect::<Result<Vec<_>, _>>()?;
     let mut layout = Layout::plain(cursor.end, 1, abi);
     fields.iter().for_each(|field| layout.absorb(&field.layout));

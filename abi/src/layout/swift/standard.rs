@@ -73,7 +73,8 @@ fn fields(name: &str, target: Target) -> Option<Vec<Type>> {
     let pointer = || Type::Builtin(Builtin::RawPointer);
     let nullable = || Type::optional(pointer());
     let string = || Type::standard("String");
-    let stable = target.abi == Abi::Stable;
+    // The 2017 document is silent on these types, so they are as today. What Swift 3 and 4 shipped varies.
+    let stable = matches!(target.abi, Abi::Stable | Abi::Document2017);
     Some(match name {
         "Bool" => vec![integer(1)],
         "Unicode.Scalar" | "UnicodeScalar" => vec![integer(if target.abi == Abi::Document2017 { 21 } else { 32 })],
@@ -84,7 +85,6 @@ fn fields(name: &str, target: Target) -> Option<Vec<Type>> {
             (Abi::Swift4_2, _) => return None,
             _ => vec![nullable(), word(), Type::optional(Type::Object(Counting::Unknown))],
         },
-        "Character" if target.abi == Abi::Document2017 => vec![string()],
         "Character" | "String.UTF8View" | "String.UTF16View" | "String.UnicodeScalarView" if stable => vec![string()],
         "Substring" if stable => vec![integer(64), integer(64), string()],
         "String.Index" if stable => vec![integer(64)],
@@ -100,7 +100,7 @@ fn fields(name: &str, target: Target) -> Option<Vec<Type>> {
         | "Task" => vec![Type::Object(Counting::Native)],
         "KeyValuePairs" => vec![Type::Standard("Array".to_owned(), vec![Type::Unknown])],
         "ArraySlice" => vec![Type::Object(Counting::Unknown), pointer(), word(), word()],
-        "Dictionary" | "Set" if stable => vec![Type::Object(Counting::Bridge)],
+        "Dictionary" | "Set" if target.abi == Abi::Stable => vec![Type::Object(Counting::Bridge)],
         "Dictionary" | "Set" if target.abi == Abi::Document2017 || !target.has_objc() => {
             vec![Type::Object(Counting::Native)]
         }

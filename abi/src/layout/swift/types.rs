@@ -153,7 +153,8 @@ pub struct Definition {
     pub body: Body,
     /// Its generic parameters at all depths. Those beyond the end count as [`Parameter::Any`].
     pub parameters: Vec<Parameter>,
-    /// The figures that a binary records, used when the body does not give a layout.
+    /// The figures that a binary records, used when the body does not give a layout. For a class they are those of
+    /// an instance, and say where the fields of a subclass start.
     pub recorded: Option<Recorded>,
     /// Whether the compiler left the layout to the runtime because a member is resilient.
     pub runtime_layout: bool,
