@@ -96,11 +96,9 @@ impl Layout<'_> {
     pub fn memory_usage(&self) -> String {
         let amount = |bytes: u64| {
             let units = [(30, "GB"), (20, "MB"), (10, "KB")];
-            let (shift, unit) = units
-                .into_iter()
-                .find(|(shift, _)| bytes != 0 && bytes.is_multiple_of(1 << shift))
-                .unwrap_or((0, " B"));
-            format!("{:10} {unit}", bytes >> shift)
+            let (shift, unit) =
+                units.into_iter().find(|(shift, _)| bytes != 0 && bytes.is_multiple_of(1 << shift)).unwrap_or((0, "B"));
+            format!("{:>13}", format!("{} {unit}", bytes >> shift))
         };
         let mut table = String::from("Memory region         Used Size  Region Size  %age Used\n");
         for region in &self.script.regions {

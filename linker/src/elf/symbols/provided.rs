@@ -199,6 +199,7 @@ pub(super) fn settle(options: &Options, inputs: &Inputs, symbols: &Symbols, expo
             Anchor::Section { name, .. } if is_c_name(name) => flags |= Flags::BOUNDARY,
             Anchor::TlsStart => flags |= Flags::TLS,
             Anchor::End => flags |= Flags::LARGE,
+            Anchor::LoadAddress { .. } if !options.is_pic() => flags |= Flags::ABSOLUTE,
             Anchor::Script(Assignment { value: Expr::Symbol(target), .. }) => {
                 let target = inputs.find(target.as_bytes()).map(|id| symbols[id].flags()).unwrap_or_default();
                 flags |= target & (Flags::FUNCTION | Flags::TLS | Flags::IFUNC | Flags::LARGE);
