@@ -73,9 +73,11 @@ impl Image<'_, '_> {
     #[inline]
     pub fn address_in(&self, section: SectionId, offset: u64) -> u64 {
         let sections = &self.link.sections;
-        let is_merged = sections.state(section).contains(State::MERGED);
-        let (section, offset) =
-            if is_merged { self.merged.locate(sections.link(section), offset) } else { (section, offset) };
+        let (section, offset) = match sections.state(section) {
+            state if !state.intersects(State::MERGED | State::EDITED) => (section, offset),
+            state if state.contains(State::MERGED) => self.merged.locate(sections.link(section), offset),
+            _ => (section, super::edits::shift(self.layout.edits.cuts(section), offset)),
+        };
         sections.address(section).wrapping_add(offset)
     }
 
@@ -83,7 +85,7 @@ impl Image<'_, '_> {
     #[inline]
     pub fn local_address(&self, section: SectionId, symbol: &Sym, addend: i64) -> (u64, i64) {
         // With a section symbol, only the addend says which piece is meant.
-        if symbol.kind() == STT_SECTION && self.link.sections.state(section).contains(State::MERGED) {
+        if symbol.kind() == STT_SECTION && self.link.sections.state(section).intersects(State::MERGED | State::EDITED) {
             (self.address_in(section, symbol.value.wrapping_add_signed(addend)), 0)
         } else {
             (self.address_in(section, symbol.value), addend)
@@ -129,7 +131,8 @@ impl Image<'_, '_> {
             Definition::Object { file, index } => {
                 let section = (record.section().0 != 0)
                     .then(|| self.layout.header_of_input(&self.link.sections, record.section()));
-                (inputs.objects[file].symbols[index as usize], section)
+                let symbol = inputs.objects[file].symbols[index as usize];
+                (Sym { size: self.size_in(record.section(), &symbol), ..symbol }, section)
             }
             Definition::Common { file, index } => {
                 let symbol = inputs.objects[file].symbols[index as usize];

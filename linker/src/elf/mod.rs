@@ -4,6 +4,7 @@ mod action;
 mod arch;
 mod debug;
 mod directives;
+mod edits;
 mod icf;
 mod image;
 mod input;
@@ -174,9 +175,8 @@ fn lay_out_and_write<'a>(link: &Link<'a>, frames: &Frames<'a>, needs: &Needs, me
     timer.time("assign addresses", || {
         // Each round only grows the packed relocations, and common symbols settle with the sections.
         for round in 0.. {
-            layout.assign_addresses(link, merged)?;
+            edits::settle(link, merged, slots, allocations, &mut layout)?;
             let image = Image { link, merged, slots, allocations, layout: &layout };
-            image.assign_symbol_values();
             let packed_size = if relocations.has_packed { relocations.pack(&image)?.len() as u64 * 8 } else { 0 };
             if layout.placed(Role::PackedRelocations).is_some_and(|placed| placed.size < packed_size) {
                 layout.resize(Role::PackedRelocations, packed_size);

@@ -147,7 +147,7 @@ constants! {
     u32 {
         PT_LOAD = 1, PT_DYNAMIC = 2, PT_INTERP = 3, PT_NOTE = 4, PT_PHDR = 6, PT_TLS = 7,
         PT_GNU_EH_FRAME = 0x6474_e550, PT_GNU_STACK = 0x6474_e551, PT_GNU_RELRO = 0x6474_e552,
-        PT_GNU_PROPERTY = 0x6474_e553, PF_X = 1, PF_W = 2, PF_R = 4
+        PT_GNU_PROPERTY = 0x6474_e553, PT_RISCV_ATTRIBUTES = 0x7000_0003, PF_X = 1, PF_W = 2, PF_R = 4
     }
     u64 {
         DT_NULL = 0, DT_NEEDED = 1, DT_PLTRELSZ = 2, DT_PLTGOT = 3, DT_HASH = 4, DT_STRTAB = 5, DT_SYMTAB = 6,

@@ -1,17 +1,26 @@
-//! What differs between CPUs. Each CPU is one module with a table of facts ([`Cpu`]) and the two functions that the
-//! relocation loops call ([`Arch`]), on which they dispatch statically.
+//! What differs between CPUs. Each CPU is one module with a table of facts ([`Cpu`]) and the few functions that
+//! the passes call ([`Arch`]), on which they dispatch statically.
 
 pub(crate) mod aarch64;
+pub(crate) mod riscv64;
 pub(crate) mod x86_64;
 
+use super::Link;
+use super::edits::Edit;
+use super::image::Image;
 use super::raw::{EM_AARCH64, EM_RISCV, EM_X86_64, Rela};
 use super::symbols::Flags;
+use super::write::relocate::Relocator;
 use crate::diagnostics::{Result, bail};
+
+/// The address that RISC-V programs keep in gp.
+pub(crate) const GLOBAL_POINTER: &str = "__global_pointer$";
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Machine {
     X86_64,
     AArch64,
+    RiscV64,
 }
 
 /// Evaluates an expression with a type name bound to the machine's [`Arch`].
@@ -26,16 +35,32 @@ macro_rules! with_arch {
                 type $arch = $crate::elf::arch::aarch64::AArch64;
                 $body
             }
+            $crate::elf::arch::Machine::RiscV64 => {
+                type $arch = $crate::elf::arch::riscv64::RiscV64;
+                $body
+            }
         }
     };
 }
 pub(crate) use with_arch;
 
 impl Machine {
-    pub const ALL: [Self; 2] = [Self::X86_64, Self::AArch64];
-    pub const HOST: Self = if cfg!(target_arch = "aarch64") { Self::AArch64 } else { Self::X86_64 };
-    pub const EMULATIONS: &[(&str, Self)] =
-        &[("elf_x86_64", Self::X86_64), ("aarch64linux", Self::AArch64), ("aarch64elf", Self::AArch64)];
+    pub const ALL: [Self; 3] = [Self::X86_64, Self::AArch64, Self::RiscV64];
+    pub const HOST: Self = if cfg!(target_arch = "aarch64") {
+        Self::AArch64
+    } else if cfg!(target_arch = "riscv64") {
+        Self::RiscV64
+    } else {
+        Self::X86_64
+    };
+    pub const EMULATIONS: &[(&str, Self)] = &[
+        ("elf_x86_64", Self::X86_64),
+        ("aarch64linux", Self::AArch64),
+        ("aarch64elf", Self::AArch64),
+        ("elf64lriscv", Self::RiscV64),
+        ("elf64lriscv_lp64", Self::RiscV64),
+        ("elf64lriscv_lp64f", Self::RiscV64),
+    ];
 
     pub fn cpu(self) -> &'static Cpu {
         with_arch!(self, A => A::CPU)
@@ -89,10 +114,18 @@ pub(crate) struct Cpu {
     pub got_plt_header_slots: u64,
     /// The GNU property whose bits say which control-flow protections all code supports.
     pub feature_property: u32,
+    /// The bits of it that the linker's own code lives up to.
+    pub supported_features: u32,
     /// Picks the PLT from that property's bits.
     pub plt: fn(u32, &super::options::Options) -> &'static PltStyle,
     /// The dynamic tag that says that a function in the PLT has a calling convention which lazy binding would break.
     pub variant_call_tag: Option<u64>,
+    /// The assembler leaves distances between its own labels to the linker, so objects are full of such symbols.
+    pub subtracts_labels: bool,
+    /// The output's `e_flags`.
+    pub file_flags: fn(&Link) -> u32,
+    /// The output's attributes section, which may be empty. Fails if the inputs' ABIs conflict.
+    pub attributes: fn(&Link) -> Result<Vec<u8>>,
 }
 
 /// The relocation types that CPU-neutral code reads or writes.
@@ -231,17 +264,30 @@ pub(crate) enum Fault {
     OutsideSection,
     /// The slot would have to hold the symbol plus an addend.
     SlotWithAddend,
+    /// It is one of a pair, and the other is missing.
+    Unpaired,
     /// The code is not what the ABI prescribes for the relocation.
     UnexpectedCode,
 }
 
-pub(crate) trait Arch {
+pub(crate) trait Arch: Sized {
     const CPU: &'static Cpu;
 
     fn decode(site: Site, target: Flags, mode: Mode) -> Reference;
 
     /// Applies a relocation of type `kind` at `out[at]`.
     fn patch(out: &mut [u8], at: usize, kind: u32, reference: Reference, operands: Operands) -> Result<(), Fault>;
+
+    /// The sections whose code must change to suit the present addresses.
+    fn revise(_: &Image) -> Result<Vec<Edit>> {
+        Ok(Vec::new())
+    }
+
+    /// Writes an input section, relocated and with its edits, into `out`, which has its size.
+    #[inline(always)]
+    fn write_section(section: &Relocator, out: &mut [u8]) -> Result<()> {
+        section.write::<Self>(out)
+    }
 }
 
 #[inline]
@@ -288,12 +334,12 @@ pub(crate) fn either_sign(value: u64, bits: u32) -> Result<u64, Fault> {
 
 /// Declares a CPU's relocation types, and `relocation_name` for messages.
 macro_rules! relocation_types {
-    ($prefix:literal: $($name:ident = $value:literal),* $(,)?) => {
+    ($prefix:literal: $($name:ident $(as $spelling:literal)? = $value:literal),* $(,)?) => {
         $(const $name: u32 = $value;)*
 
         fn relocation_name(kind: u32) -> Option<&'static str> {
             match kind {
-                $($name => Some(concat!($prefix, stringify!($name))),)*
+                $($name => Some([$(concat!($prefix, $spelling),)? concat!($prefix, stringify!($name))][0]),)*
                 _ => None,
             }
         }

@@ -62,8 +62,12 @@ impl Arch for X86_64 {
         got_base_is_got_plt: true,
         got_plt_header_slots: 3,
         feature_property: 0xc000_0002,
+        supported_features: u32::MAX,
         plt: choose_plt,
         variant_call_tag: None,
+        subtracts_labels: false,
+        file_flags: |_| 0,
+        attributes: |_| Ok(Vec::new()),
     };
 
     #[inline(always)]

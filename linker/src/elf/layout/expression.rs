@@ -195,6 +195,7 @@ impl<'a> Round<'_, 'a> {
         let id = if state.contains(State::ALIAS) { sections.aliases.iter().find(|alias| alias.0 == id)?.1 } else { id };
         let (id, offset) =
             if state.contains(State::MERGED) { self.merged.locate(sections.link(id), offset) } else { (id, offset) };
+        let offset = crate::elf::edits::shift(self.layout.edits.cuts(id), offset);
         let output = self.layout.section_of_input(sections, id);
         let section = self.layout.sections.get(output)?;
         let is_it = |source| matches!(source, Source::Input { file, index } if sections.id(file, index) == id);

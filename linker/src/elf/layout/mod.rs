@@ -14,6 +14,7 @@ use self::addresses::ScriptState;
 pub(crate) use self::contents::{Contents, Member, Source};
 use self::plan::Class;
 use super::Link;
+use super::edits::Edits;
 use super::merge::Merged;
 use super::raw::*;
 use super::script::ast::{self, Located, OutputItem};
@@ -145,6 +146,7 @@ pub(crate) struct Layout<'a> {
     pub is_flat: bool,
     /// A script uses the address of a common symbol.
     pub depends_on_commons: bool,
+    pub edits: Edits,
     steps: Vec<Step<'a>>,
     section_of_bucket: Vec<usize>,
     /// The role and bucket of each synthetic section.
@@ -220,11 +222,32 @@ impl<'a> Layout<'a> {
                 bail!("the addresses do not settle; does an expression in the linker script depend on its own result?");
             }
         }
-        self.script.errors.drain(..).for_each(|error| link.session.diagnostics.error(error));
-        self.check_overlaps(link);
-        link.session.diagnostics.check()?;
         self.publish_addresses(link);
         Ok(())
+    }
+
+    /// Reports what is wrong with the present addresses.
+    pub fn check(&mut self, link: &Link) -> Result<()> {
+        self.script.errors.drain(..).for_each(|error| link.session.diagnostics.error(error));
+        self.check_overlaps(link);
+        link.session.diagnostics.check()
+    }
+
+    /// Gives the input sections the sizes that their edits say.
+    pub fn resize_edited(&mut self, link: &Link) {
+        for section in self.sections.iter_mut().filter(|section| section.header.has(SHF_EXECINSTR)) {
+            section.packed_size = None;
+            for item in &mut section.items {
+                let Item::Members(members) = item else { continue };
+                members.par_iter_mut().with_min_len(4096).for_each(|member| {
+                    if let Source::Input { file, index } = member.source()
+                        && let Some(edit) = self.edits.of(link.sections.id(file, index))
+                    {
+                        member.size = edit.size;
+                    }
+                });
+            }
+        }
     }
 
     /// Changes the size of a synthetic section.
@@ -292,6 +315,12 @@ impl<'a> Layout<'a> {
             }
         }
         self.file_size = end;
+        let attributes = self.placed(Role::Attributes).map(|placed| &self.sections[placed.section]);
+        for segment in self.segments.iter_mut().filter(|segment| segment.kind == PT_RISCV_ATTRIBUTES) {
+            let header =
+                attributes.filter(|section| section.index != 0).map(|section| section.header).unwrap_or_default();
+            (segment.offset, segment.file_size, segment.size) = (header.offset, header.size, 0);
+        }
         if !link.options.no_section_header {
             self.section_table_offset = align_up(end, 8);
             self.file_size = self

@@ -86,6 +86,7 @@ impl<'a> Layout<'a> {
         segments.extend((!tls.is_empty()).then(|| Segment { flags: Some(PF_R), ..Segment::of(PT_TLS, tls) }));
         let is_alone = |segment: &Segment| self.sections[segment.sections[0]].role.is_some();
         segments.extend(of_role(PT_GNU_PROPERTY, Role::Properties).filter(is_alone));
+        segments.extend(of_role(PT_RISCV_ATTRIBUTES, Role::Attributes));
         segments.extend(of_role(PT_GNU_EH_FRAME, Role::UnwindIndex));
         segments.extend((!link.options.no_gnu_stack).then(|| Segment::of(PT_GNU_STACK, Vec::new())));
         if let Some(relro) = &self.script.relro {

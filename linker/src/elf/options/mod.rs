@@ -219,6 +219,7 @@ pub(crate) struct Options {
     pub ignore_data_address_equality: bool,
     pub keep_unique: Vec<Vec<u8>>,
     pub no_relax: bool,
+    pub relax_gp: bool,
     pub fix_cortex_a53_843419: bool,
 
     pub image_base: Option<u64>,

@@ -147,6 +147,8 @@ flags! { FLAGS, |parser, o, v|
     "keep-unique=SYMBOL" "Never fold SYMBOL's section" => o.keep_unique.push(v.bytes());
     "relax" "Rewrite instructions into cheaper ones" => o.no_relax = false;
     "no-relax" "Rewrite only the instructions that need it" => o.no_relax = true;
+    "relax-gp" "RISC-V: reach data near __global_pointer$ through gp" => o.relax_gp = true;
+    "no-relax-gp" "Leave gp alone" => o.relax_gp = false;
     "fix-cortex-a53-843419[=STYLE]" "Work around this AArch64 erratum" => o.fix_cortex_a53_843419 = true;
     "no-fix-cortex-a53-843419" "Do not work around it" => o.fix_cortex_a53_843419 = false;
 
@@ -257,7 +259,6 @@ flags! { IGNORED, |parser, o, v|
     "no-ld-generated-unwind-info ld-generated-unwind-info" "kld writes no unwind entries for its PLT" => ();
     "no-call-graph-profile-sort" "kld never sorts by call graph" => ();
     "fix-cortex-a53-835769 no-fix-cortex-a53-835769" "Compilers work around this erratum themselves" => ();
-    "relax-gp no-relax-gp" "kld never rewrites RISC-V accesses to use gp" => ();
 }
 
 fn open_group(parser: &mut Parser) {

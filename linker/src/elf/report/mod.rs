@@ -175,6 +175,9 @@ fn explain(link: &Link, spot: &Spot, problem: &Problem) -> (String, Option<&'sta
             format!("{relocation} has an addend, which a GOT slot cannot hold"),
             Some("add the offset after loading the address"),
         ),
+        Problem::Fault(Fault::Unpaired) => {
+            (format!("{relocation} lacks the relocation that it forms a pair with"), None)
+        }
         Problem::Fault(Fault::OutsideSection) => (format!("corrupt file: {relocation} lies outside its section"), None),
         Problem::Fault(Fault::UnexpectedCode) => {
             (format!("{relocation} is not on the instruction that the ABI prescribes"), None)

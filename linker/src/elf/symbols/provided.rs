@@ -3,6 +3,7 @@
 use super::exports::Exports;
 use super::{Claim, Definition, Flags, Rank, Symbols};
 use crate::diagnostics::Result;
+use crate::elf::arch::GLOBAL_POINTER;
 use crate::elf::directives::{overlay_symbols, symbols_in};
 use crate::elf::input::{Inputs, SymbolId};
 use crate::elf::options::Options;
@@ -64,7 +65,7 @@ const BUILT_IN: &[(&str, Anchor, u8)] = &[
     ("__GNU_EH_FRAME_HDR", Anchor::Synthetic(Role::UnwindIndex), STV_HIDDEN),
     ("_TLS_MODULE_BASE_", Anchor::TlsStart, STV_HIDDEN),
     ("__tdata_start", bounds(".tdata", false), STV_HIDDEN),
-    ("__global_pointer$", Anchor::GlobalPointer, STV_DEFAULT),
+    (GLOBAL_POINTER, Anchor::GlobalPointer, STV_DEFAULT),
     ("__rela_iplt_start", Anchor::IfuncRelocations { end: false }, STV_HIDDEN),
     ("__rela_iplt_end", Anchor::IfuncRelocations { end: true }, STV_HIDDEN),
     ("__preinit_array_start", bounds(".preinit_array", false), STV_HIDDEN),
@@ -205,6 +206,10 @@ pub(super) fn settle(options: &Options, inputs: &Inputs, symbols: &Symbols, expo
                 flags |= target & (Flags::FUNCTION | Flags::TLS | Flags::IFUNC | Flags::LARGE);
             }
             _ => {}
+        }
+        // The loader sets gp from the executable's, before it runs any of the executable's code.
+        if inputs.name(provided.id) == GLOBAL_POINTER.as_bytes() {
+            flags |= if options.is_shared() { Flags::HIDDEN } else { Flags::LISTED };
         }
         let flags =
             exports.decide(symbols, provided.id, inputs.name(provided.id), &provided.symbol(flags), flags, false);

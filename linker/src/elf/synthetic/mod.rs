@@ -73,6 +73,7 @@ roles! {
     Commons: "COMMON", SHT_NOBITS, DATA, 1, 0;
     LargeCommons: "LARGE_COMMON", SHT_NOBITS, DATA | SHF_X86_64_LARGE, 1, 0;
     Comment: ".comment", SHT_PROGBITS, SHF_MERGE | SHF_STRINGS, 1, 1;
+    Attributes: ".riscv.attributes", SHT_CPU_ATTRIBUTES, 0, 1, 0;
     Symbols: ".symtab", SHT_SYMTAB, 0, 8, 24, Strings;
     LargeIndexes: ".symtab_shndx", SHT_SYMTAB_SHNDX, 0, 4, 4, Symbols;
     Strings: ".strtab", SHT_STRTAB, 0, 1, 0;

@@ -1,4 +1,4 @@
-//! The notes (GNU properties, build id, package) and `.comment`.
+//! The notes (GNU properties, build id, package), the CPU's attributes and `.comment`.
 
 use std::collections::BTreeMap;
 
@@ -75,7 +75,8 @@ impl Properties {
         };
         let each = link.inputs.objects.par_iter().zip(&link.sections.notes).with_min_len(64).map(of_object);
         let mut all = each.reduce_with(combine).unwrap_or_default();
-        *all.entry(link.cpu.feature_property).or_default() |= options.forced_features;
+        let features = all.entry(link.cpu.feature_property).or_default();
+        *features = (*features | options.forced_features) & link.cpu.supported_features;
         *all.entry(X86_ISA_NEEDED).or_default() |= options.x86_isa_level;
         all.retain(|property, value| {
             rule(link, *property).is_some_and(|rule| *value != 0 || rule == Rule::OrIfAllHaveIt)
@@ -145,6 +146,8 @@ pub(crate) fn sections<'s, 'a>(link: &Link, properties: &Properties) -> Vec<Synt
         Synthetic::bytes(Role::Properties, properties.note()),
         Synthetic::bytes(Role::Comment, format!("Linker: {}\0", crate::IDENTITY)),
     ];
+    let attributes = link.session.diagnostics.keep_going((link.cpu.attributes)(link));
+    sections.extend(attributes.map(|bytes| Synthetic::bytes(Role::Attributes, bytes)));
     if options.build_id != BuildId::None {
         // The writer fills it in when it has hashed the rest.
         sections

@@ -121,7 +121,8 @@ impl<'a> Chooser<'_, 'a> {
             }
             let is_label = object.strings.get(symbol.name as usize..).is_some_and(|name| name.starts_with(b".L"));
             let drops_labels = options.discard == Discard::Labels
-                || (options.discard != Discard::None && state.contains(State::MERGED));
+                || (options.discard != Discard::None
+                    && (state.contains(State::MERGED) || self.link.cpu.subtracts_labels));
             if !(is_label && drops_labels) {
                 let name = string_at(object.strings, symbol.name);
                 locals.extend(self.retains(name).then_some(Entry { index, name_length: name.len() as u32 }));
@@ -220,8 +221,9 @@ impl Part<'_> {
                         let section = Some(object.section_of(&symbol, entry.index)).filter(|&section| section != 0);
                         let section = section.map(|section| sections.id(*file, section));
                         let value = section.map_or(symbol.value, |section| image.address_in(section, symbol.value));
+                        let size = section.map_or(symbol.size, |section| image.size_in(section, &symbol));
                         image.finish_symbol(
-                            Sym { value, ..symbol },
+                            Sym { value, size, ..symbol },
                             section.map(|id| image.layout.header_of_input(sections, id)),
                         )
                     });

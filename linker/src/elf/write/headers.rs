@@ -53,7 +53,7 @@ impl Link<'_> {
             ident,
             machine: self.cpu.number,
             version: 1,
-            flags: self.inputs.objects.iter().fold(0, |flags, object| flags | object.file.header.flags),
+            flags: (self.cpu.file_flags)(self),
             header_size: size_of::<FileHeader>() as u16,
             section_size: size_of::<SectionHeader>() as u16,
             ..FileHeader::default()

@@ -109,7 +109,7 @@ impl Renderer<'_, '_> {
     fn is_verbatim(&self, file: usize, index: u32) -> bool {
         let (sections, object) = (&self.image.link.sections, &self.image.link.inputs.objects[file]);
         let (id, header) = (sections.id(file, index), &object.file.sections[index as usize]);
-        let is_plain = sections.link(id) == 0 && !sections.state(id).contains(State::REVERSED);
+        let is_plain = sections.link(id) == 0 && !sections.state(id).intersects(State::REVERSED | State::EDITED);
         sections.state(id).contains(State::MERGED) || (is_plain && matches!(object.compression(header), Ok(None)))
     }
 

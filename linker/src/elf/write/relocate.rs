@@ -2,7 +2,7 @@
 
 use crate::diagnostics::Result;
 use crate::elf::action::{self, Action};
-use crate::elf::arch::{Arch, Fault, Kind, Mode, Operands, Site, in_range, put, with_arch};
+use crate::elf::arch::{Arch, Fault, Kind, Mode, Operands, Reference, Site, in_range, put, with_arch};
 use crate::elf::image::{Image, Target};
 use crate::elf::input::object::Object;
 use crate::elf::raw::*;
@@ -14,18 +14,9 @@ use crate::elf::unwind::{ObjectFrames, Record};
 /// Writes an input section, relocated, into `out`, which has its size.
 #[inline]
 pub(super) fn section<A: Arch>(image: &Image, mode: Mode, file: usize, index: u32, out: &mut [u8]) -> Result<()> {
-    let (sections, object) = (&image.link.sections, &image.link.inputs.objects[file]);
-    let (header, id) = (&object.file.sections[index as usize], sections.id(file, index));
-    object.copy_section(header, out).map_err(|error| error.at(object.origin))?;
-    let relocations = object.relocations(sections.link(id));
-    let relocator = Relocator { image, object, file, section: index, mode, is_writable: header.has(SHF_WRITE) };
-    if header.has(SHF_ALLOC) {
-        let code = bytes_at(object.file.data, header.offset, header.size).unwrap_or_default();
-        relocator.apply::<A>(code, relocations, 0, sections.address(id), out);
-    } else if !relocations.is_empty() {
-        relocator.apply_unloaded::<A>(object.file.name(header), relocations, sections.address(id), out);
-    }
-    if sections.state(id).contains(State::REVERSED) {
+    let relocator = Relocator::new(image, mode, file, index);
+    A::write_section(&relocator, out)?;
+    if image.link.sections.state(relocator.id()).contains(State::REVERSED) {
         out.as_chunks_mut::<8>().0.reverse();
     }
     Ok(())
@@ -58,11 +49,12 @@ pub(crate) fn unwind_record(
     });
 }
 
-struct Relocator<'r, 'a> {
-    image: &'r Image<'r, 'a>,
-    object: &'r Object<'a>,
-    file: usize,
-    section: u32,
+/// An input section, for writing it.
+pub(crate) struct Relocator<'r, 'a> {
+    pub image: &'r Image<'r, 'a>,
+    pub object: &'r Object<'a>,
+    pub file: usize,
+    pub section: u32,
     mode: Mode,
     is_writable: bool,
 }
@@ -77,7 +69,96 @@ struct Resolved {
     addend: i64,
 }
 
-impl Relocator<'_, '_> {
+/// One relocation's operands, for a CPU's own use.
+pub(crate) struct Evaluated {
+    pub reference: Reference,
+    pub flags: Flags,
+    /// The symbol's own address, and what the relocation's kind asks for.
+    pub address: u64,
+    pub target: u64,
+    pub addend: i64,
+    /// The symbol's section is not in the output.
+    pub is_dead: bool,
+}
+
+impl Evaluated {
+    #[inline]
+    pub fn value(&self) -> u64 {
+        self.target.wrapping_add_signed(self.addend)
+    }
+}
+
+impl<'r, 'a> Relocator<'r, 'a> {
+    #[inline]
+    pub fn new(image: &'r Image<'r, 'a>, mode: Mode, file: usize, section: u32) -> Self {
+        let object = &image.link.inputs.objects[file];
+        Self { image, object, file, section, mode, is_writable: object.file.sections[section as usize].has(SHF_WRITE) }
+    }
+
+    #[inline]
+    pub fn id(&self) -> SectionId {
+        self.image.link.sections.id(self.file, self.section)
+    }
+
+    #[inline]
+    pub fn header(&self) -> &'a SectionHeader {
+        &self.object.file.sections[self.section as usize]
+    }
+
+    #[inline]
+    pub fn address(&self) -> u64 {
+        self.image.link.sections.address(self.id())
+    }
+
+    /// The bytes of a loaded section, as the input has them.
+    #[inline]
+    pub fn code(&self) -> &'a [u8] {
+        self.object.file.contents(self.header()).unwrap_or_default()
+    }
+
+    #[inline]
+    pub fn relocations(&self) -> &'a [Rela] {
+        self.object.relocations(self.image.link.sections.link(self.id()))
+    }
+
+    #[inline]
+    pub fn copy(&self, out: &mut [u8]) -> Result<()> {
+        self.object.copy_section(self.header(), out).map_err(|error| error.at(self.object.origin))
+    }
+
+    /// Copies the section and applies each relocation on its own.
+    #[inline]
+    pub fn write<A: Arch>(&self, out: &mut [u8]) -> Result<()> {
+        self.copy(out)?;
+        let relocations = self.relocations();
+        if relocations.is_empty() {
+            return Ok(());
+        }
+        if self.header().has(SHF_ALLOC) {
+            self.apply::<A>(self.code(), relocations, 0, self.address(), out);
+        } else {
+            self.apply_unloaded::<A>(relocations, out);
+        }
+        Ok(())
+    }
+
+    /// `None` if the relocation has no symbol, or the loader fills the place in.
+    #[inline]
+    pub fn evaluate<A: Arch>(&self, relocation: &Rela) -> Option<Evaluated> {
+        let symbol = self.resolve(relocation)?;
+        let reference = A::decode(Site { code: &[], relocation, next: None }, symbol.flags, self.mode);
+        let is_dead = symbol.section.0 != 0 && !self.image.link.sections.has_address(symbol.section);
+        let target = self.operand(reference.kind, &symbol)?;
+        Some(Evaluated {
+            reference,
+            flags: symbol.flags,
+            address: symbol.address,
+            target,
+            addend: symbol.addend,
+            is_dead,
+        })
+    }
+
     #[inline(always)]
     fn resolve(&self, relocation: &Rela) -> Option<Resolved> {
         let (link, index) = (self.image.link, relocation.symbol);
@@ -103,13 +184,20 @@ impl Relocator<'_, '_> {
 
     /// `out` holds the bytes of `code` from `origin` on, and lies at `address`.
     #[inline]
-    fn apply<A: Arch>(&self, code: &[u8], relocations: &[Rela], origin: u64, address: u64, out: &mut [u8]) {
+    pub fn apply<A: Arch>(&self, code: &[u8], relocations: &[Rela], origin: u64, address: u64, out: &mut [u8]) {
         let got_base = self.image.got_base();
         let mut index = 0;
         while let Some(relocation) = relocations.get(index) {
             index += 1;
             // The scan has reported a relocation without a symbol.
-            let Some(symbol) = self.resolve(relocation) else { continue };
+            let Some(mut symbol) = self.resolve(relocation) else { continue };
+            // A label within an unwind table moves with its record.
+            if A::CPU.subtracts_labels
+                && symbol.section == self.id()
+                && !self.image.link.sections.has_address(symbol.section)
+            {
+                symbol.address = address.wrapping_add(symbol.address.wrapping_sub(self.address())).wrapping_sub(origin);
+            }
             let reference = A::decode(Site { code, relocation, next: relocations.get(index) }, symbol.flags, self.mode);
             index += usize::from(reference.takes_next);
             let is_plain = !symbol.flags.intersects(Flags::PREEMPTIBLE | Flags::IFUNC);
@@ -183,7 +271,8 @@ impl Relocator<'_, '_> {
     }
 
     /// Relocates a section that is not loaded, such as debug information.
-    fn apply_unloaded<A: Arch>(&self, name: &[u8], relocations: &[Rela], address: u64, out: &mut [u8]) {
+    pub fn apply_unloaded<A: Arch>(&self, relocations: &[Rela], out: &mut [u8]) {
+        let (name, address) = (self.object.file.name(self.header()), self.address());
         // A pair of zeros would end these lists early.
         let tombstone = u64::from(name.ends_with(b"debug_ranges") || name.ends_with(b"debug_loc"));
         let (sections, types) = (&self.image.link.sections, &A::CPU.relocations);
@@ -230,7 +319,7 @@ impl Relocator<'_, '_> {
     }
 
     #[cold]
-    fn report(&self, relocation: &Rela, problem: Problem) {
+    pub fn report(&self, relocation: &Rela, problem: Problem) {
         report::defer(self.image.link, Spot::new(self.file, self.section, relocation), problem);
     }
 }

@@ -4,6 +4,11 @@ use crate::elf::arch::{Fault, aligned, signed};
 
 pub(super) const NOP: u32 = 0xd503_201f;
 pub(super) const BTI_C: u32 = 0xd503_245f;
+pub(super) const BTI_J: u32 = 0xd503_249f;
+pub(super) const BTI_JC: u32 = 0xd503_24df;
+pub(super) const PACIASP: u32 = 0xd503_233f;
+pub(super) const PACIBSP: u32 = 0xd503_237f;
+pub(super) const ADR: u32 = 0x1000_0000;
 pub(super) const ADRP: u32 = 0x9000_0000;
 pub(super) const ADD: u32 = 0x9100_0000;
 pub(super) const LDR: u32 = 0xf940_0000;
@@ -64,6 +69,11 @@ pub(super) fn with_signed_group(old: u32, value: u64, step: u32) -> Result<u32, 
         () if (value as i64) < 0 => with_group(old & !ZEROES_THE_REST, !value, group),
         () => with_group(old | ZEROES_THE_REST, value, group),
     })
+}
+
+/// `b target`, for an instruction at `place`, which must be in range.
+pub(super) fn branch(place: u64, target: u64) -> u32 {
+    with_field(0x1400_0000, target.wrapping_sub(place) >> 2, 26, 0)
 }
 
 /// `adrp x16, target`, for an instruction at `place`.

@@ -4,11 +4,14 @@
 //! instruction of a TLS sequence has a relocation of its own, so each is rewritten without a look at the others.
 
 mod encode;
+mod erratum;
+mod islands;
 mod plt;
+mod stubs;
 
 use self::encode::*;
 use super::*;
-use crate::elf::raw::align_up;
+use crate::elf::raw::{SHF_ALLOC, align_up};
 
 relocation_types! { "R_AARCH64_":
     NONE = 0, ABS64 = 257, ABS32 = 258, ABS16 = 259, PREL64 = 260, PREL32 = 261, PREL16 = 262,
@@ -49,6 +52,8 @@ relocation_types! { "R_AARCH64_":
 const ABSENT: u8 = 1;
 /// Part of a TLS sequence that gives way to a cheaper one.
 const CHEAPER_TLS: u8 = 2;
+/// It asks for a GOT slot that holds the symbol plus an addend, and there are no such slots.
+const SLOT_WITH_ADDEND: u8 = 3;
 
 /// The thread pointer points at a control block of this size, which the executable's TLS block follows.
 const THREAD_CONTROL_BLOCK: u64 = 16;
@@ -83,8 +88,12 @@ impl Arch for AArch64 {
         got_base_is_got_plt: false,
         got_plt_header_slots: 3,
         feature_property: 0xc000_0000,
+        supported_features: u32::MAX,
         plt: plt::choose,
         variant_call_tag: Some(0x7000_0005),
+        subtracts_labels: false,
+        file_flags: |_| 0,
+        attributes: |_| Ok(Vec::new()),
     };
 
     #[inline(always)]
@@ -93,7 +102,7 @@ impl Arch for AArch64 {
         let is_absent = target.contains(Flags::UNDEFINED) && site.relocation.symbol != 0;
         let rewritten = |kind, rewrite| Reference { kind, rewrite, takes_next: false };
         let is_fixed_tls = mode.is_executable && is_bound;
-        match site.relocation.kind {
+        let reference = match site.relocation.kind {
             CALL26 | JUMP26 | CONDBR19 | TSTBR14 if is_absent && is_bound => rewritten(Kind::Call, ABSENT),
             CALL26 | JUMP26 | CONDBR19 | TSTBR14 | PLT32 => Kind::Call.into(),
             LD_PREL_LO19..=ADR_PREL_PG_HI21 if is_absent => rewritten(Kind::Relative, ABSENT),
@@ -125,7 +134,9 @@ impl Arch for AArch64 {
             TLSDESC_LD_PREL19..=TLSDESC_CALL if mode.is_executable => rewritten(Kind::TlsOffsetSlot, CHEAPER_TLS),
             TLSDESC_LD_PREL19..=TLSDESC_CALL => Kind::TlsDescriptor.into(),
             _ => Kind::Unknown.into(),
-        }
+        };
+        let has_addend = site.relocation.addend != 0 && reference.kind.is_slot_of_symbol();
+        if has_addend { rewritten(reference.kind, SLOT_WITH_ADDEND) } else { reference }
     }
 
     #[inline(always)]
@@ -143,17 +154,27 @@ impl Arch for AArch64 {
             GOTREL64 => put(out, at, value.wrapping_sub(operands.got_base).to_le_bytes()),
             GOTREL32 => put(out, at, (signed(value.wrapping_sub(operands.got_base), 32)? as u32).to_le_bytes()),
             NONE => Ok(()),
-            _ if operands.addend != 0 && reference.kind.is_slot_of_symbol() => Err(Fault::SlotWithAddend),
             _ => {
                 let old = u32::from_le_bytes(get(out, at)?);
                 let new = match reference.rewrite {
                     0 => fill_in(old, kind, operands)?,
                     ABSENT => refer_to_absent(old, kind, reference, operands)?,
-                    _ => cheapen_tls(old, kind, reference, operands)?,
+                    CHEAPER_TLS => cheapen_tls(old, kind, reference, operands)?,
+                    _ => return Err(Fault::SlotWithAddend),
                 };
                 put(out, at, new.to_le_bytes())
             }
         }
+    }
+
+    fn revise(image: &Image) -> Result<Vec<Edit>> {
+        stubs::revise(image)
+    }
+
+    #[inline]
+    fn write_section(section: &Relocator, out: &mut [u8]) -> Result<()> {
+        let may_use_stubs = !section.image.layout.edits.all().is_empty() && section.header().has(SHF_ALLOC);
+        if may_use_stubs { stubs::write_section(section, out) } else { section.write::<Self>(out) }
     }
 }
 
@@ -244,7 +265,11 @@ fn cheapen_tls(old: u32, kind: u32, reference: Reference, operands: Operands) ->
     // A descriptor's sequence ends with an instruction that sets x0 and with the call, whose result is in x0.
     match (kind, reference.kind) {
         (TLSIE_ADR_GOTTPREL_PAGE21, _) => high(old & 31),
-        (TLSIE_LD64_GOTTPREL_LO12_NC, _) if old & 31 != old >> 5 & 31 => Err(Fault::UnexpectedCode),
+        (TLSIE_LD64_GOTTPREL_LO12_NC, _) if old & 31 != old >> 5 & 31 => {
+            // The upper half has gone to another register.
+            let alone = unsigned(value, 16).map(|value| with_group(MOVZ | old & 31, value, 0));
+            alone.or_else(|_| with_low12(ADD | old & 0x3ff, unsigned(value & 0xffff, 12)?, 0))
+        }
         (TLSIE_LD64_GOTTPREL_LO12_NC, _) => low(old & 31),
         (TLSDESC_ADD_LO12 | TLSDESC_ADR_PREL21 | TLSDESC_ADD, Kind::TlsOffset) => high(0),
         (TLSDESC_ADD_LO12 | TLSDESC_ADR_PREL21 | TLSDESC_ADD, _) => fill_in(ADRP, ADR_GOT_PAGE, operands),

@@ -4,7 +4,7 @@ use super::encode::*;
 use crate::elf::arch::{PltSite, PltStyle};
 use crate::elf::options::Options;
 
-pub(super) const FEATURE_BTI: u32 = 1;
+const FEATURE_BTI: u32 = 1;
 const DT_AARCH64_BTI_PLT: u64 = 0x7000_0001;
 const DT_AARCH64_PAC_PLT: u64 = 0x7000_0003;
 
@@ -19,6 +19,11 @@ pub(super) fn choose(features: u32, options: &Options) -> &'static PltStyle {
         (false, true) => &const { style::<false, true>(&[DT_AARCH64_PAC_PLT]) },
         (true, true) => &const { style::<true, true>(&[DT_AARCH64_BTI_PLT, DT_AARCH64_PAC_PLT]) },
     }
+}
+
+/// Whether the output is marked for BTI.
+pub(super) fn has_landing_pads(style: &PltStyle) -> bool {
+    style.dynamic_tags.contains(&DT_AARCH64_BTI_PLT)
 }
 
 const fn style<const BTI: bool, const PAC: bool>(dynamic_tags: &'static [u64]) -> PltStyle {
