@@ -23,9 +23,16 @@ use super::symbols::provided::Anchor;
 use super::symbols::{Flags, Symbol};
 use super::unwind::Frames;
 use crate::diagnostics::{Result, lock};
+use crate::sys::memory::{prefetch, prefetch_start};
 
 /// A walker hands half of its sections to other threads when it has this many.
 const SHARE_ABOVE: usize = 128;
+/// How many sections have their cache misses overlapped.
+const BATCH: usize = 16;
+
+/// The scan looks no further at a plain distance to a used symbol that has none of these.
+const UNUSUAL: Flags = Flags::PREEMPTIBLE.union(Flags::IFUNC).union(Flags::TLS).union(Flags::ABSOLUTE).union(REPORTED);
+const REPORTED: Flags = Flags::UNRESOLVED.union(Flags::WARNS).union(Flags::DISCARDED);
 
 /// A relocation, by its section and its index there.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -171,12 +178,19 @@ impl<'s, 'a> Scan<'s, 'a> {
     }
 }
 
+#[inline]
+fn large_if(state: State) -> Flags {
+    if state.contains(State::LARGE) { Flags::LARGE } else { Flags::empty() }
+}
+
 struct Walker<'s, 'a, A> {
     scan: &'s Scan<'s, 'a>,
     link: &'s Link<'a>,
     /// Live sections whose relocations are still to be seen: (object, index).
     pending: Vec<(u32, u32)>,
     needs: ObjectNeeds,
+    /// An object, and the flags of those of its symbols whose sections are live; empty for the others.
+    survey: (usize, Vec<Flags>),
     arch: PhantomData<fn(A)>,
 }
 
@@ -191,7 +205,14 @@ struct Source<'s, 'a> {
 
 impl<'s, 'a, A: Arch + 's> Walker<'s, 'a, A> {
     fn new(scan: &'s Scan<'s, 'a>, pending: Vec<(u32, u32)>) -> Self {
-        Self { scan, link: scan.link, pending, needs: ObjectNeeds::default(), arch: PhantomData }
+        Self {
+            scan,
+            link: scan.link,
+            pending,
+            needs: ObjectNeeds::default(),
+            survey: (0, Vec::new()),
+            arch: PhantomData,
+        }
     }
 
     fn seed(&mut self, file: usize) {
@@ -205,7 +226,7 @@ impl<'s, 'a, A: Arch + 's> Walker<'s, 'a, A> {
                 |&index: &u32| !has_followers || !is_follower(&link.inputs.objects[file].file.sections[index as usize]);
             self.pending.extend(link.sections.live(file).filter(is_pending).map(|index| (file as u32, index)));
             self.pending[first..].reverse();
-            return;
+            return self.survey(file);
         }
         let notes = &link.sections.notes[file];
         self.pending.extend(notes.roots.iter().map(|&index| (file as u32, index)));
@@ -222,10 +243,63 @@ impl<'s, 'a, A: Arch + 's> Walker<'s, 'a, A> {
         }
     }
 
+    /// Reads an object's symbols in order, which costs less than a cache miss for each relocation.
+    fn survey(&mut self, file: usize) {
+        let Link { inputs, sections, symbols, .. } = self.link;
+        let (object, known) = (&inputs.objects[file], &mut self.survey.1);
+        let if_live =
+            |state: State, flags| if state.contains(State::LIVE) { flags | Flags::USED } else { Flags::empty() };
+        known.clear();
+        known.extend((0..).zip(&object.symbols[..object.first_global]).map(|(index, symbol)| {
+            let state = sections.of_symbol(file, object, symbol, index).map_or(State::empty(), |id| sections.state(id));
+            if_live(state, action::local_flags(symbol) | large_if(state))
+        }));
+        known.extend(object.ids.iter().enumerate().map(|(position, &id)| {
+            symbols.prefetch(&object.ids, position + BATCH);
+            // The dynamic symbol table must learn which preemptible symbols are used.
+            let flags = symbols[id].flags();
+            if flags.contains(Flags::PREEMPTIBLE) {
+                Flags::empty()
+            } else {
+                if_live(sections.state(symbols[id].section()), flags)
+            }
+        }));
+        self.survey.0 = file;
+    }
+
+    /// Starts loading what visiting the sections will read. Each step needs the one before it.
+    fn prefetch(&self, batch: &[(u32, u32)]) {
+        let Link { inputs, sections, options, .. } = self.link;
+        let located = || {
+            batch
+                .iter()
+                .map(|&(file, index)| (&inputs.objects[file as usize], sections.id(file as usize, index), index))
+        };
+        for (object, id, index) in located() {
+            sections.prefetch(id);
+            object.prefetch_headers(index);
+        }
+        located().for_each(|(object, id, _)| prefetch_start(object.relocations(sections.link(id))));
+        for (object, id, _) in located().filter(|_| options.gc_sections) {
+            for relocation in object.relocations(sections.link(id)).iter().take(8) {
+                match (relocation.symbol as usize).checked_sub(object.first_global) {
+                    Some(position) => prefetch(&object.ids, position),
+                    None => prefetch(object.symbols, relocation.symbol as usize),
+                }
+            }
+        }
+    }
+
     fn drain(&mut self, scope: &Scope<'s>) {
         let shares = self.link.options.gc_sections && rayon::current_num_threads() > 1;
-        while let Some((file, index)) = self.pending.pop() {
-            self.visit(file as usize, index);
+        while !self.pending.is_empty() {
+            let (mut batch, rest) = ([(0, 0); BATCH], self.pending.len().saturating_sub(BATCH));
+            let batch = &mut batch[..self.pending.len() - rest];
+            batch.copy_from_slice(&self.pending[rest..]);
+            batch.reverse();
+            self.pending.truncate(rest);
+            self.prefetch(batch);
+            batch.iter().for_each(|&(file, index)| self.visit(file as usize, index));
             if shares && self.pending.len() > SHARE_ABOVE && !self.scan.has_spare_work.load(Relaxed) {
                 self.scan.has_spare_work.store(true, Relaxed);
                 let half = self.pending.drain(..self.pending.len() / 2).collect();
@@ -278,22 +352,26 @@ impl<'s, 'a, A: Arch + 's> Walker<'s, 'a, A> {
     fn walk(&mut self, source: Source<'s, 'a>, relocations: &[Rela], range: std::ops::Range<usize>) {
         let (link, object) = (self.link, source.object);
         let code = bytes_at(object.file.data, source.header.offset, source.header.size).unwrap_or_default();
-        let mut index = range.start;
+        let (mut index, is_surveyed) = (range.start, self.survey.0 == source.file);
         while index < range.end {
             let relocation = &relocations[index];
-            let global = object.global_id(relocation.symbol).map(|id| (id, &link.symbols[id]));
-            let flags = match global {
-                Some((_, symbol)) => symbol.flags(),
-                None => self.keep_local(source, relocation),
-            };
+            let known = if is_surveyed { self.survey.1.get(relocation.symbol as usize).copied() } else { None };
+            let global = || object.global_id(relocation.symbol).map(|id| (id, &link.symbols[id]));
+            let flags =
+                (known.filter(|flags| !flags.is_empty()).or_else(|| global().map(|(_, symbol)| symbol.flags())))
+                    .unwrap_or_else(|| self.keep_local(source, relocation));
+            if A::is_distance32(relocation.kind) && flags & (UNUSUAL | Flags::USED) == Flags::USED {
+                index += 1;
+                continue;
+            }
             let reference =
                 A::decode(Site { code, relocation, next: relocations.get(index + 1) }, flags, self.scan.mode);
             let needs = self.needs_of(source, relocation, index, reference.kind, flags);
-            if let Some((id, symbol)) = global {
+            if let Some((id, symbol)) = global() {
                 if !flags.contains(needs | Flags::USED) {
                     self.use_symbol(id, symbol, needs);
                 }
-                if flags.intersects(Flags::UNRESOLVED | Flags::WARNS | Flags::DISCARDED) {
+                if flags.intersects(REPORTED) {
                     self.note_bad_target(source, relocation, id, flags);
                 }
             } else if !needs.is_empty() {
@@ -320,7 +398,7 @@ impl<'s, 'a, A: Arch + 's> Walker<'s, 'a, A> {
         } else if index != 0 && !sections.notes[source.file].unwind_tables.contains(&index) {
             self.problem(source, relocation, Problem::Discarded);
         }
-        action::local_flags(symbol) | if state.contains(State::LARGE) { Flags::LARGE } else { Flags::empty() }
+        action::local_flags(symbol) | large_if(state) | Flags::USED
     }
 
     #[inline]

@@ -11,6 +11,7 @@ use super::placement::{FilePlacer, Placement, has_prefix};
 use super::raw::*;
 use crate::diagnostics::{Result, bail};
 use crate::session::Session;
+use crate::sys::memory::prefetch;
 
 /// A section's index among those of all objects. 0 is no section.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -175,6 +176,10 @@ impl Classifier<'_, '_> {
         let mut groups = Vec::new();
         for (index, header) in (0..).zip(self.object.file.sections).skip(1) {
             let id = SectionId(self.base + index);
+            if let Some(ahead) = self.object.file.sections.get(index as usize + 12) {
+                prefetch(self.object.file.sections, index as usize + 28);
+                prefetch(self.object.file.name_onwards(ahead), 0);
+            }
             if self.sections.state(id).contains(State::DUPLICATE) {
                 continue;
             }
@@ -303,6 +308,19 @@ impl Sections<'_> {
     #[inline]
     pub fn id(&self, file: usize, index: u32) -> SectionId {
         SectionId(self.bases[file] + index)
+    }
+
+    /// The section of one of an object's symbols, as that object has it.
+    #[inline]
+    pub fn of_symbol(&self, file: usize, object: &Object, symbol: &Sym, index: u32) -> Option<SectionId> {
+        let section = object.section_of(symbol, index);
+        (section != 0 && (section as usize) < object.file.sections.len()).then(|| self.id(file, section))
+    }
+
+    #[inline]
+    pub fn prefetch(&self, id: SectionId) {
+        prefetch(&self.states, id.0 as usize);
+        prefetch(&self.details, id.0 as usize);
     }
 
     /// One more than the largest id.

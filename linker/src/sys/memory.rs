@@ -15,3 +15,13 @@ pub(crate) fn prefetch<T>(items: &[T], index: usize) {
         std::arch::asm!("prfm pldl1keep, [{}]", in(reg) _address, options(nostack, readonly, preserves_flags));
     }
 }
+
+/// Starts loading the first few cache lines. The CPU sees for itself that the rest will follow.
+#[inline(always)]
+pub(crate) fn prefetch_start<T: bytemuck::NoUninit>(items: &[T]) {
+    let bytes: &[u8] = bytemuck::cast_slice(items);
+    // Repeating the last line costs less than a branch on the length.
+    for line in 0..6 {
+        prefetch(bytes, (line * 64).min(bytes.len()));
+    }
+}

@@ -273,6 +273,13 @@ pub(crate) enum Fault {
 pub(crate) trait Arch: Sized {
     const CPU: &'static Cpu;
 
+    /// Whether the type is the target's distance from the place, in a signed 32-bit word. Where most relocations are,
+    /// a shortcut for them spares the loops a branch that cannot be predicted.
+    #[inline(always)]
+    fn is_distance32(_kind: u32) -> bool {
+        false
+    }
+
     fn decode(site: Site, target: Flags, mode: Mode) -> Reference;
 
     /// Applies a relocation of type `kind` at `out[at]`.

@@ -71,6 +71,11 @@ impl Arch for X86_64 {
     };
 
     #[inline(always)]
+    fn is_distance32(kind: u32) -> bool {
+        matches!(kind, _PC32 | _PLT32)
+    }
+
+    #[inline(always)]
     fn decode(site: Site, target: Flags, mode: Mode) -> Reference {
         match site.relocation.kind {
             _PLT32 | _PLTOFF64 => Kind::Call.into(),

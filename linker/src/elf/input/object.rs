@@ -10,6 +10,7 @@ use crate::archive::Member;
 use crate::diagnostics::{Context, Result, bail, error};
 use crate::elf::raw::*;
 use crate::sys::interner::Key;
+use crate::sys::memory::prefetch;
 
 /// Where an object came from, as messages show it.
 #[derive(Clone, Copy)]
@@ -175,6 +176,7 @@ impl<'a> Object<'a> {
             group_sections: Vec::new(),
         };
         for (index, section) in file.sections.iter().enumerate() {
+            prefetch(file.sections, index + 16);
             match section.kind {
                 SHT_SYMTAB => {
                     object.symbols = records(file.contents(section)?);
@@ -315,6 +317,12 @@ impl<'a> Object<'a> {
 
     pub fn version_of(&self, symbol: u32) -> Option<&Versioned<'a>> {
         self.versioned.binary_search_by_key(&symbol, |entry| entry.symbol).ok().map(|found| &self.versioned[found])
+    }
+
+    /// Starts loading a section's header and the next, which is usually that of its relocations.
+    #[inline]
+    pub fn prefetch_headers(&self, index: u32) {
+        (0..3).for_each(|next| prefetch(self.file.sections, index as usize + next));
     }
 
     /// The relocations in section `index`; none for index 0.
