@@ -4,6 +4,7 @@ use rayon::prelude::*;
 
 use super::Link;
 use super::input::SymbolId;
+use super::input::object::Object;
 use super::layout::Layout;
 use super::merge::Merged;
 use super::raw::*;
@@ -12,6 +13,7 @@ use super::symbols::{Definition, Flags};
 use super::synthetic::Role;
 use super::synthetic::bss::Allocations;
 use super::synthetic::slots::Slots;
+use crate::sys::memory::{looking_ahead, prefetch};
 
 /// A symbol of either binding.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -41,10 +43,7 @@ impl Image<'_, '_> {
     pub fn assign_symbol_values(&self) {
         let Link { symbols, inputs, .. } = self.link;
         inputs.objects.par_iter().zip(&symbols.owned).for_each(|(object, owned)| {
-            for (position, &index) in owned.iter().enumerate() {
-                if let Some(&ahead) = owned.get(position + 8) {
-                    symbols.prefetch(&object.ids, ahead as usize - object.first_global);
-                }
+            for &index in looking_ahead(owned, 12, |&index| self.link.prefetch_symbol(object, index)) {
                 let (symbol, record) =
                     (&object.symbols[index as usize], &symbols[object.ids[index as usize - object.first_global]]);
                 if record.section().0 != 0 {
@@ -178,6 +177,13 @@ impl Image<'_, '_> {
 }
 
 impl Link<'_> {
+    /// Starts loading one of an object's symbols, and its record if it is global.
+    #[inline]
+    pub fn prefetch_symbol(&self, object: &Object, index: u32) {
+        prefetch(object.symbols, index as usize);
+        object.global_id(index).into_iter().for_each(|id| self.symbols.prefetch(id));
+    }
+
     pub fn got_base_role(&self) -> Role {
         if self.cpu.got_base_is_got_plt { Role::GotPlt } else { Role::Got }
     }

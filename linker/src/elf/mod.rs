@@ -17,6 +17,7 @@ mod report;
 mod scan;
 mod script;
 mod sections;
+mod shortcuts;
 mod symbols;
 mod synthetic;
 mod unwind;
@@ -34,6 +35,7 @@ use self::options::{Input, Options, Query};
 use self::report::{Problem, Spot, listings, map, why};
 use self::scan::Needs;
 use self::sections::Sections;
+use self::shortcuts::Shortcuts;
 use self::symbols::Symbols;
 use self::synthetic::bss::Allocations;
 use self::synthetic::dynamic::Dynamic;
@@ -186,6 +188,8 @@ fn lay_out_and_write<'a>(link: &Link<'a>, frames: &Frames<'a>, needs: &Needs, me
         }
         Ok(())
     })?;
+    let image = &Image { link, merged, slots, allocations, layout: &layout };
+    layout.shortcuts = timer.time("tabulate addresses", || Shortcuts::new(image));
     report::check_cross_references(link, &layout);
     if options.print_memory_usage {
         print(layout.memory_usage());

@@ -23,7 +23,7 @@ use super::symbols::provided::Anchor;
 use super::symbols::{Flags, Symbol};
 use super::unwind::Frames;
 use crate::diagnostics::{Result, lock};
-use crate::sys::memory::{prefetch, prefetch_start};
+use crate::sys::memory::{looking_ahead, prefetch, prefetch_start};
 
 /// A walker hands half of its sections to other threads when it has this many.
 const SHARE_ABOVE: usize = 128;
@@ -254,8 +254,7 @@ impl<'s, 'a, A: Arch + 's> Walker<'s, 'a, A> {
             let state = sections.of_symbol(file, object, symbol, index).map_or(State::empty(), |id| sections.state(id));
             if_live(state, action::local_flags(symbol) | large_if(state))
         }));
-        known.extend(object.ids.iter().enumerate().map(|(position, &id)| {
-            symbols.prefetch(&object.ids, position + BATCH);
+        known.extend(looking_ahead(&object.ids, BATCH, |&id| symbols.prefetch(id)).map(|&id| {
             // The dynamic symbol table must learn which preemptible symbols are used.
             let flags = symbols[id].flags();
             if flags.contains(Flags::PREEMPTIBLE) {

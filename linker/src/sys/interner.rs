@@ -145,6 +145,12 @@ impl<'a> Interner<'a> {
         }
     }
 
+    /// Starts loading what `get` reads.
+    #[inline]
+    pub fn prefetch(&self, id: u32) {
+        prefetch(&self.entries, id as usize);
+    }
+
     /// The string with this id; empty for an unused id.
     #[inline]
     pub fn get(&self, id: u32) -> &'a [u8] {

@@ -25,3 +25,13 @@ pub(crate) fn prefetch_start<T: bytemuck::NoUninit>(items: &[T]) {
         prefetch(bytes, (line * 64).min(bytes.len()));
     }
 }
+
+/// Yields the items, having called `prepare` on each `distance` steps earlier.
+#[inline(always)]
+pub(crate) fn looking_ahead<T>(items: &[T], distance: usize, prepare: impl Fn(&T)) -> impl Iterator<Item = &T> {
+    items.iter().take(distance).for_each(&prepare);
+    items.iter().enumerate().map(move |(position, item)| {
+        items.get(position + distance).into_iter().for_each(&prepare);
+        item
+    })
+}

@@ -19,6 +19,7 @@ use super::merge::Merged;
 use super::raw::*;
 use super::script::ast::{self, Located, OutputItem};
 use super::sections::{SectionId, Sections};
+use super::shortcuts::Shortcuts;
 use super::synthetic::{Role, Synthetic};
 use crate::diagnostics::{Result, bail};
 
@@ -147,6 +148,8 @@ pub(crate) struct Layout<'a> {
     /// A script uses the address of a common symbol.
     pub depends_on_commons: bool,
     pub edits: Edits,
+    /// Empty until the addresses are final.
+    pub shortcuts: Shortcuts,
     steps: Vec<Step<'a>>,
     section_of_bucket: Vec<usize>,
     /// The role and bucket of each synthetic section.

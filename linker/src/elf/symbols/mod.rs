@@ -283,12 +283,9 @@ impl Symbols<'_> {
         self.version_indexes[id.index()].store(version + 1, Relaxed);
     }
 
-    /// Starts loading the record of `ids[position]`, if there is one.
     #[inline]
-    pub fn prefetch(&self, ids: &[SymbolId], position: usize) {
-        if let Some(id) = ids.get(position) {
-            prefetch(&self.table, id.index());
-        }
+    pub fn prefetch(&self, id: SymbolId) {
+        prefetch(&self.table, id.index());
     }
 }
 

@@ -16,6 +16,7 @@ use crate::elf::options::Options;
 use crate::elf::raw::*;
 use crate::elf::sections::{Sections, State};
 use crate::session::Session;
+use crate::sys::memory::{looking_ahead, prefetch};
 
 /// How far ahead the loops over an object's symbols prefetch.
 const AHEAD: usize = 12;
@@ -74,9 +75,9 @@ pub(crate) fn resolve<'a>(
 /// Returns the indexes of the object's common symbols.
 fn offer_object(symbols: &Symbols, sections: &Sections, file: usize, object: &Object) -> Result<Vec<u32>> {
     let mut commons = Vec::new();
-    for (position, (symbol, &id)) in object.globals().iter().zip(&object.ids).enumerate() {
-        symbols.prefetch(&object.ids, position + AHEAD);
-        let index = (object.first_global + position) as u32;
+    let ids = looking_ahead(&object.ids, AHEAD, |&id| symbols.prefetch(id));
+    for ((index, symbol), &id) in (object.first_global as u32..).zip(object.globals()).zip(ids) {
+        prefetch(object.symbols, index as usize + 2 * AHEAD);
         let section = object.section_of(symbol, index);
         object.file.section(section)?;
         let mut flags = Flags::of_visibility(symbol.other);
@@ -197,9 +198,9 @@ impl Settler<'_, '_> {
         let (mut owned, mut duplicates) = (Vec::new(), Vec::new());
         let is_excluded = self.exports.excludes(&object.origin);
         self.exports.assign_suffix_versions(self.symbols, file, object);
-        for (position, (&id, &usage)) in object.ids.iter().zip(&object.uses).enumerate() {
-            self.symbols.prefetch(&object.ids, position + AHEAD);
-            let index = (object.first_global + position) as u32;
+        let ids = looking_ahead(&object.ids, AHEAD, |&id| self.symbols.prefetch(id));
+        for ((index, &usage), &id) in (object.first_global as u32..).zip(&object.uses).zip(ids) {
+            prefetch(object.symbols, index as usize + 2 * AHEAD);
             let (record, symbol) = (&self.symbols[id], &object.symbols[index as usize]);
             let claim = record.claim();
             if claim.file() == file && claim.index() == index && !claim.is(Rank::Shared) && !claim.is(Rank::Linker) {

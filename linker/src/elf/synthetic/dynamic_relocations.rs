@@ -11,6 +11,7 @@ use crate::elf::image::{Image, Target};
 use crate::elf::raw::{Rela, records_mut};
 use crate::elf::scan::{Needs, RelocationId};
 use crate::elf::sections::State;
+use crate::sys::memory::prefetch;
 
 pub(crate) struct DynamicRelocations<'r> {
     needs: &'r Needs,
@@ -66,27 +67,29 @@ impl<'r> DynamicRelocations<'r> {
             return out.iter_mut().zip(all).for_each(|(out, relocation)| *out = relocation);
         };
         let needs = &self.needs.objects[file];
-        for (out, &id) in out.iter_mut().zip(if is_relative { &needs.rebases } else { &needs.binds }) {
-            let (offset, input) = place_of(image, file, id);
-            let target = image.link.target(file, input.symbol);
-            *out = if is_relative {
-                Rela {
-                    offset,
-                    kind: types.relative,
-                    symbol: 0,
-                    addend: image.visible_address(target, input.addend) as i64,
-                }
+        let (mut out, shortcuts) = (out.iter_mut(), image.layout.shortcuts.of(file));
+        each_place(image, file, if is_relative { &needs.rebases } else { &needs.binds }, |offset, input| {
+            let target = || image.link.target(file, input.symbol);
+            let relocation = if is_relative {
+                let address = shortcuts.sum(image, input.symbol, input.addend);
+                let address = address.unwrap_or_else(|| image.visible_address(target(), input.addend));
+                Rela { offset, kind: types.relative, symbol: 0, addend: address as i64 }
             } else {
-                Rela { offset, kind: types.absolute, symbol: image.loader_symbol(target), addend: input.addend }
+                Rela { offset, kind: types.absolute, symbol: image.loader_symbol(target()), addend: input.addend }
             };
-        }
+            out.next().into_iter().for_each(|out| *out = relocation);
+        });
     }
 
     /// The RELR table for the present addresses: each address is followed by bitmaps of the 63 words after it.
     pub fn pack(&self, image: &Image) -> Result<Vec<u64>> {
         let of_objects = self.needs.objects.par_iter().enumerate();
         let mut places: Vec<u64> = of_objects
-            .flat_map_iter(|(file, needs)| needs.packed.iter().map(move |&id| place_of(image, file, id).0))
+            .flat_map_iter(|(file, needs)| {
+                let mut places = Vec::with_capacity(needs.packed.len());
+                each_place(image, file, &needs.packed, |place, _| places.push(place));
+                places
+            })
             .collect();
         places.extend(image.slots.rebased.iter().map(|&slot| image.slot_address(slot)));
         places.par_sort_unstable();
@@ -115,16 +118,26 @@ impl<'r> DynamicRelocations<'r> {
     }
 }
 
-/// A relocation of an input, and the address that it applies to.
+/// Calls `visit` with the address that each of an object's relocations applies to, and the relocation.
 #[inline]
-fn place_of(image: &Image, file: usize, id: RelocationId) -> (u64, Rela) {
+fn each_place(image: &Image, file: usize, ids: &[RelocationId], mut visit: impl FnMut(u64, Rela)) {
     let (sections, object) = (&image.link.sections, &image.link.inputs.objects[file]);
-    let section = sections.id(file, id.section);
-    let relocation = object.relocations(sections.link(section)).get(id.index as usize).copied().unwrap_or_default();
-    let offset = if sections.state(section).contains(State::REVERSED) {
-        (object.file.sections[id.section as usize].size & !7).wrapping_sub(8).wrapping_sub(relocation.offset)
-    } else {
-        relocation.offset
-    };
-    (image.address_in(section, offset), relocation)
+    let by_section = || ids.chunk_by(|a, b| a.section == b.section).map(|ids| (sections.id(file, ids[0].section), ids));
+    for (section, ids) in by_section() {
+        sections.prefetch(section);
+        object.prefetch_headers(ids[0].section);
+    }
+    for (section, ids) in by_section() {
+        let relocations = object.relocations(sections.link(section));
+        for id in ids {
+            prefetch(relocations, id.index as usize + 16);
+            let relocation = relocations.get(id.index as usize).copied().unwrap_or_default();
+            let offset = if sections.state(section).contains(State::REVERSED) {
+                (object.file.sections[id.section as usize].size & !7).wrapping_sub(8).wrapping_sub(relocation.offset)
+            } else {
+                relocation.offset
+            };
+            visit(image.address_in(section, offset), relocation);
+        }
+    }
 }

@@ -16,6 +16,9 @@ use crate::elf::raw::*;
 use crate::elf::sections::State;
 use crate::elf::symbols::{Definition, Flags};
 use crate::response::decode_text;
+use crate::sys::memory::{looking_ahead, prefetch};
+
+const AHEAD: usize = 12;
 
 /// An object's symbol that goes in the table.
 #[derive(Clone, Copy)]
@@ -108,7 +111,10 @@ impl<'a> Chooser<'_, 'a> {
         let object = &inputs.objects[file];
         let (mut locals, mut globals) = (Vec::new(), Vec::with_capacity(symbols.owned[file].len()));
         let own = &object.symbols[..if options.discard == Discard::Locals { 0 } else { object.first_global }];
-        for (index, symbol) in (0..).zip(own).filter(|(_, symbol)| symbol.kind() != STT_SECTION && symbol.name != 0) {
+        let with_names = looking_ahead(own, AHEAD, |symbol| prefetch(object.strings, symbol.name as usize));
+        for (index, symbol) in
+            (0..).zip(with_names).filter(|(_, symbol)| symbol.kind() != STT_SECTION && symbol.name != 0)
+        {
             let section = object.section_of(symbol, index);
             let state = match section {
                 0 if symbol.section == SHN_ABS => State::LIVE,
@@ -128,8 +134,13 @@ impl<'a> Chooser<'_, 'a> {
                 locals.extend(self.retains(name).then_some(Entry { index, name_length: name.len() as u32 }));
             }
         }
-        for &index in &symbols.owned[file] {
-            let id = object.ids[index as usize - object.first_global];
+        let id_of = |index: u32| object.ids[index as usize - object.first_global];
+        let prepare = |&index: &u32| {
+            symbols.prefetch(id_of(index));
+            inputs.names.prefetch(id_of(index).0);
+        };
+        for &index in looking_ahead(&symbols.owned[file], AHEAD, prepare) {
+            let id = id_of(index);
             let (flags, section) = (symbols[id].flags(), symbols[id].section());
             let is_wanted = if section.0 == 0 {
                 !options.gc_sections
@@ -215,7 +226,7 @@ impl Part<'_> {
             }
             Self::OfObject(file, entries) => {
                 let (object, sections) = (&image.link.inputs.objects[*file], &image.link.sections);
-                for entry in entries {
+                for entry in looking_ahead(entries, AHEAD, |entry| image.link.prefetch_symbol(object, entry.index)) {
                     let symbol = object.global_id(entry.index).map(|id| image.global_symbol(id)).unwrap_or_else(|| {
                         let symbol = object.symbols[entry.index as usize];
                         let section = Some(object.section_of(&symbol, entry.index)).filter(|&section| section != 0);
@@ -244,14 +255,15 @@ impl Part<'_> {
             Self::Others(entries) => entries.iter().for_each(|(_, name)| write(name)),
             Self::OfObject(file, entries) => {
                 let object = &link.inputs.objects[*file];
-                for entry in entries {
+                let name = |entry: &Entry| {
                     if entry.index as usize >= object.first_global {
-                        write(name_of(link, *file, entry.index));
-                    } else {
-                        let name = object.symbols[entry.index as usize].name;
-                        write(bytes_at(object.strings, name.into(), entry.name_length.into()).unwrap_or_default());
+                        return name_of(link, *file, entry.index);
                     }
-                }
+                    let name = object.symbols[entry.index as usize].name;
+                    bytes_at(object.strings, name.into(), entry.name_length.into()).unwrap_or_default()
+                };
+                let prepare = |entry: &Entry| [0, 64, 128].into_iter().for_each(|line| prefetch(name(entry), line));
+                looking_ahead(entries, AHEAD, prepare).for_each(|entry| write(name(entry)));
             }
         }
     }

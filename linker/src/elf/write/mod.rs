@@ -17,6 +17,7 @@ use super::sections::State;
 use super::synthetic::{Cuts, Synthetic};
 use crate::diagnostics::{Context, Result};
 use crate::output::{OutputFile, OutputKind};
+use crate::sys::memory::{looking_ahead, prefetch_start};
 
 /// The build id depends on the chunks, so their size must not depend on the machine.
 const CHUNK: u64 = 256 << 10;
@@ -163,7 +164,23 @@ impl Renderer<'_, '_> {
     fn render_members<A: Arch>(&self, members: &[Member], start: u64, out: &mut [u8]) -> Result<()> {
         let (image, mode) = (self.image, self.image.link.mode());
         let (sections, objects) = (&image.link.sections, &image.link.inputs.objects);
-        for member in members {
+        let find = |member: &Member| {
+            if let Source::Input { file, index } = member.source() {
+                sections.prefetch(sections.id(file, index));
+                objects[file].prefetch_headers(index);
+            }
+        };
+        let load = |member: &Member| {
+            if let Source::Input { file, index } = member.source() {
+                let (object, id) = (&objects[file], sections.id(file, index));
+                let header = &object.file.sections[index as usize];
+                prefetch_start(bytes_at(object.file.data, header.offset, header.size).unwrap_or_default());
+                if !sections.state(id).contains(State::MERGED) {
+                    prefetch_start(object.relocations(sections.link(id)));
+                }
+            }
+        };
+        for (member, _) in looking_ahead(members, 8, find).zip(looking_ahead(members, 3, load)) {
             let both = member.offset.max(start)..member.end().min(start + out.len() as u64);
             let (out, inside) = (&mut out[within(&both, start)], both.start - member.offset);
             let (file, index) = match member.source() {

@@ -8,8 +8,10 @@ use crate::elf::input::object::Object;
 use crate::elf::raw::*;
 use crate::elf::report::{self, Problem, Spot};
 use crate::elf::sections::{SectionId, State};
+use crate::elf::shortcuts::ObjectShortcuts;
 use crate::elf::symbols::{Definition, Flags};
 use crate::elf::unwind::{ObjectFrames, Record};
+use crate::sys::memory::prefetch;
 
 /// Writes an input section, relocated, into `out`, which has its size.
 #[inline]
@@ -32,9 +34,8 @@ pub(crate) fn unwind_record(
     address: u64,
     out: &mut [u8],
 ) {
-    let (table, object) = (&frames.tables[record.table as usize], &image.link.inputs.objects[file]);
-    let relocator =
-        Relocator { image, object, file, section: table.section, mode: image.link.mode(), is_writable: false };
+    let table = &frames.tables[record.table as usize];
+    let relocator = Relocator { is_writable: false, ..Relocator::new(image, image.link.mode(), file, table.section) };
     let (mut relocations, origin) = (frames.relocations(record), u64::from(record.offset));
     with_arch!(image.link.inputs.machine, A => {
         if let (Some(target), [first, rest @ ..]) = (function, relocations) {
@@ -55,15 +56,16 @@ pub(crate) struct Relocator<'r, 'a> {
     pub object: &'r Object<'a>,
     pub file: usize,
     pub section: u32,
+    shortcuts: ObjectShortcuts<'r>,
     mode: Mode,
     is_writable: bool,
 }
 
 /// A relocation's symbol.
 struct Resolved {
-    target: Target,
+    index: u32,
     flags: Flags,
-    /// The input section that defines it, if any.
+    /// The input section that defines it, if it has one and that may be dead.
     section: SectionId,
     address: u64,
     addend: i64,
@@ -92,7 +94,8 @@ impl<'r, 'a> Relocator<'r, 'a> {
     #[inline]
     pub fn new(image: &'r Image<'r, 'a>, mode: Mode, file: usize, section: u32) -> Self {
         let object = &image.link.inputs.objects[file];
-        Self { image, object, file, section, mode, is_writable: object.file.sections[section as usize].has(SHF_WRITE) }
+        let is_writable = object.file.sections[section as usize].has(SHF_WRITE);
+        Self { image, object, file, section, shortcuts: image.layout.shortcuts.of(file), mode, is_writable }
     }
 
     #[inline]
@@ -160,12 +163,50 @@ impl<'r, 'a> Relocator<'r, 'a> {
     }
 
     #[inline(always)]
+    fn resolve_by_shortcut(&self, relocation: &Rela) -> Option<Resolved> {
+        let (index, addend) = (relocation.symbol, relocation.addend);
+        let address = self.shortcuts.address(index)?;
+        Some(Resolved { index, flags: Flags::empty(), section: SectionId(0), address, addend })
+    }
+
+    /// Applies the leading relocations that are plain distances or addresses, and returns how many they are.
+    #[inline(always)]
+    fn apply_plain<A: Arch>(&self, relocations: &[Rela], origin: u64, address: u64, out: &mut [u8]) -> usize {
+        let stores_addresses = !self.image.link.options.no_apply_dynamic_relocs;
+        let mut apply = |relocation: &Rela| {
+            let value = self.shortcuts.address(relocation.symbol)?.wrapping_add_signed(relocation.addend);
+            let at = relocation.offset.wrapping_sub(origin);
+            if A::is_distance32(relocation.kind) {
+                let distance = i32::try_from(value.wrapping_sub(address.wrapping_add(at)) as i64).ok()?;
+                put(out, at as usize, distance.to_le_bytes()).ok()
+            } else if relocation.kind == A::CPU.relocations.absolute && stores_addresses {
+                put(out, at as usize, value.to_le_bytes()).ok()
+            } else {
+                None
+            }
+        };
+        relocations.iter().take_while(|relocation| apply(relocation).is_some()).count()
+    }
+
+    /// The same for a section that is not loaded.
+    #[inline(always)]
+    fn apply_plain_unloaded<A: Arch>(&self, relocation: &Rela, out: &mut [u8]) -> Option<()> {
+        let (types, at) = (&A::CPU.relocations, relocation.offset as usize);
+        let value = self.shortcuts.sum(self.image, relocation.symbol, relocation.addend)?;
+        match { relocation.kind } {
+            kind if kind == types.absolute32 => put(out, at, u32::try_from(value).ok()?.to_le_bytes()).ok(),
+            kind if kind == types.absolute => put(out, at, value.to_le_bytes()).ok(),
+            _ => None,
+        }
+    }
+
+    #[inline(always)]
     fn resolve(&self, relocation: &Rela) -> Option<Resolved> {
         let (link, index) = (self.image.link, relocation.symbol);
         if let Some(id) = self.object.global_id(index) {
             let symbol = &link.symbols[id];
             let (flags, section, address) = (symbol.flags(), symbol.section(), symbol.value());
-            return Some(Resolved { target: Target::Global(id), flags, section, address, addend: relocation.addend });
+            return Some(Resolved { index, flags, section, address, addend: relocation.addend });
         }
         const NULL: &Sym = &Sym { name: 0, info: 0, other: 0, section: 0, value: 0, size: 0 };
         let symbol = self.object.symbols.get(index as usize).or((index == 0).then_some(NULL))?;
@@ -177,9 +218,7 @@ impl<'r, 'a> Relocator<'r, 'a> {
         let (address, addend) = self.image.local_address(section, symbol, relocation.addend);
         let is_large = link.sections.state(section).contains(State::LARGE);
         let flags = action::local_flags(symbol) | if is_large { Flags::LARGE } else { Flags::empty() };
-        let (target, section) =
-            (Target::Local { file: self.file as u32, index }, if own == 0 { SectionId(0) } else { section });
-        Some(Resolved { target, flags, section, address, addend })
+        Some(Resolved { index, flags, section: if own == 0 { SectionId(0) } else { section }, address, addend })
     }
 
     /// `out` holds the bytes of `code` from `origin` on, and lies at `address`.
@@ -187,10 +226,14 @@ impl<'r, 'a> Relocator<'r, 'a> {
     pub fn apply<A: Arch>(&self, code: &[u8], relocations: &[Rela], origin: u64, address: u64, out: &mut [u8]) {
         let got_base = self.image.got_base();
         let mut index = 0;
-        while let Some(relocation) = relocations.get(index) {
+        while index < relocations.len() {
+            index += self.apply_plain::<A>(&relocations[index..], origin, address, out);
+            let Some(relocation) = relocations.get(index) else { break };
             index += 1;
             // The scan has reported a relocation without a symbol.
-            let Some(mut symbol) = self.resolve(relocation) else { continue };
+            let Some(mut symbol) = self.resolve_by_shortcut(relocation).or_else(|| self.resolve(relocation)) else {
+                continue;
+            };
             // A label within an unwind table moves with its record.
             if A::CPU.subtracts_labels
                 && symbol.section == self.id()
@@ -228,6 +271,7 @@ impl<'r, 'a> Relocator<'r, 'a> {
     fn operand(&self, kind: Kind, symbol: &Resolved) -> Option<u64> {
         let (image, flags) = (self.image, symbol.flags);
         let (options, tls) = (image.link.options, &image.layout.tls);
+        let target = || image.link.target(self.file, symbol.index);
         let offset_from =
             |base: u64| if flags.contains(Flags::UNDEFINED) { 0 } else { symbol.address.wrapping_sub(base) };
         if kind == Kind::Absolute && (flags.contains(Flags::PREEMPTIBLE) || options.no_apply_dynamic_relocs) {
@@ -238,21 +282,21 @@ impl<'r, 'a> Relocator<'r, 'a> {
             }
         }
         Some(match kind {
-            Kind::Call if flags.contains(Flags::PREEMPTIBLE) => image.plt_address(symbol.target),
+            Kind::Call if flags.contains(Flags::PREEMPTIBLE) => image.plt_address(target()),
             Kind::Call | Kind::Absolute | Kind::AbsoluteNarrow | Kind::Relative
                 if flags.intersects(Flags::CANONICAL | Flags::IFUNC) =>
             {
-                image.plt_address(symbol.target)
+                image.plt_address(target())
             }
             Kind::Call | Kind::Absolute | Kind::AbsoluteNarrow | Kind::Relative | Kind::None | Kind::Unknown => {
                 symbol.address
             }
-            Kind::Got => image.slot_address(image.entry(symbol.target).address),
-            Kind::Size => self.size_of(symbol.target),
-            Kind::TlsIndex => image.slot_address(image.entry(symbol.target).tls_index),
+            Kind::Got => image.slot_address(image.entry(target()).address),
+            Kind::Size => self.size_of(target()),
+            Kind::TlsIndex => image.slot_address(image.entry(target()).tls_index),
             Kind::TlsModule => image.slot_address(image.slots.tls_module),
-            Kind::TlsDescriptor => image.slot_address(image.entry(symbol.target).tls_descriptor),
-            Kind::TlsOffsetSlot => image.slot_address(image.entry(symbol.target).tls_offset),
+            Kind::TlsDescriptor => image.slot_address(image.entry(target()).tls_descriptor),
+            Kind::TlsOffsetSlot => image.slot_address(image.entry(target()).tls_offset),
             Kind::TlsOffset => offset_from(tls.thread_pointer),
             Kind::TlsModuleOffset => offset_from(tls.start.wrapping_add(image.link.cpu.tls_offset_bias)),
             Kind::TlsBlockOffset => tls.start.wrapping_sub(tls.thread_pointer),
@@ -276,7 +320,11 @@ impl<'r, 'a> Relocator<'r, 'a> {
         // A pair of zeros would end these lists early.
         let tombstone = u64::from(name.ends_with(b"debug_ranges") || name.ends_with(b"debug_loc"));
         let (sections, types) = (&self.image.link.sections, &A::CPU.relocations);
-        for relocation in relocations {
+        for (index, relocation) in relocations.iter().enumerate() {
+            prefetch(relocations, index + 32);
+            if self.apply_plain_unloaded::<A>(relocation, out).is_some() {
+                continue;
+            }
             let Some(mut symbol) = self.resolve(relocation) else {
                 self.report(relocation, Problem::NoSuchSymbol);
                 continue;
