@@ -35,6 +35,8 @@ bitflags::bitflags! {
         const ALLOCATED = 1 << 7;
         /// It may lie more than 2 GiB from the code.
         const LARGE = 1 << 8;
+        /// It is long and not loaded, and its relocations are in order, so threads can share it.
+        const DIVISIBLE = 1 << 14;
         /// Its size in the output is not that in its file: see `Edits`.
         const EDITED = 1 << 15;
     }

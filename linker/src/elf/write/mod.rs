@@ -5,7 +5,9 @@ mod build_id;
 mod headers;
 pub(crate) mod relocate;
 
+use std::cmp::Reverse;
 use std::ops::Range;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use rayon::prelude::*;
 
@@ -80,7 +82,18 @@ pub(crate) fn file<'a>(renderer: Renderer<'_, 'a>) -> Result<OutputFile<'a>> {
         output.write_at(chunk.start, buffer)?;
         Ok(build_id::of_chunk(&link.options.build_id, buffer))
     };
-    let hashes: Vec<_> = chunks.par_iter().map_init(Vec::new, write_chunk).collect::<Result<_>>()?;
+    // A chunk that could not be cut short must not be left for last.
+    let mut queue: Vec<usize> = (0..chunks.len()).collect();
+    queue.sort_by_key(|&index| Reverse(((chunks[index].end - chunks[index].start) / CHUNK).max(1)));
+    let next = AtomicUsize::new(0);
+    let work = |_| {
+        let mut buffer = Vec::new();
+        let taken = std::iter::from_fn(|| queue.get(next.fetch_add(1, Relaxed)));
+        taken.map(|&index| (index, write_chunk(&mut buffer, &chunks[index]))).collect::<Vec<_>>()
+    };
+    let mut written: Vec<_> = (0..rayon::current_num_threads()).into_par_iter().flat_map_iter(work).collect();
+    written.sort_unstable_by_key(|(index, _)| *index);
+    let hashes: Vec<_> = written.into_iter().map(|(_, hash)| hash).collect::<Result<_>>()?;
     build_id::write(renderer.image, &hashes, &output)?;
     Ok(output)
 }
@@ -102,8 +115,30 @@ impl Renderer<'_, '_> {
                 Cuts::At(spans) => member.offset + spans.boundary_from(inside),
             },
             Source::Input { file, index } if self.is_verbatim(file, index) => wanted,
-            Source::Input { .. } => member.end(),
+            Source::Input { file, index } => {
+                self.cut_relocated(file, index, inside).map_or(member.end(), |cut| member.offset + cut)
+            }
         }
+    }
+
+    /// A cut between two relocations of a long debug section, as one object with a whole program in it has.
+    fn cut_relocated(&self, file: usize, index: u32, wanted: u64) -> Option<u64> {
+        let link = self.image.link;
+        let (object, id) = (&link.inputs.objects[file], link.sections.id(file, index));
+        let (header, relocations) = (&object.file.sections[index as usize], object.relocations(link.sections.link(id)));
+        if !link.sections.state(id).contains(State::DIVISIBLE) {
+            let is_simple = link.sections.state(id) == State::PLACED | State::LIVE && !link.cpu.subtracts_labels;
+            let is_sorted =
+                || relocations.par_windows(2).with_min_len(1 << 14).all(|pair| pair[0].offset <= pair[1].offset);
+            if header.size < 8 * CHUNK || !is_simple || !matches!(object.compression(header), Ok(None)) || !is_sorted()
+            {
+                return None;
+            }
+            link.sections.add_state(id, State::DIVISIBLE);
+        }
+        let (before, after) = relocations.split_at(relocations.partition_point(|own| own.offset < wanted));
+        let past_field = before.last().map_or(wanted, |last| wanted.max(last.offset + 8));
+        Some(past_field.min(after.first().map_or(u64::MAX, |next| next.offset)).min(header.size))
     }
 
     /// Whether an input section needs neither relocating nor inflating, so that any part of it can be copied alone.
@@ -196,8 +231,7 @@ impl Renderer<'_, '_> {
             } else if out.len() as u64 == member.size {
                 relocate::section::<A>(image, mode, file, index, out)?;
             } else {
-                let file = &objects[file].file;
-                copy_overlap(out, inside, file.contents(&file.sections[index as usize])?, 0);
+                relocate::part::<A>(image, mode, file, index, inside, out)?;
             }
         }
         Ok(())

@@ -24,6 +24,25 @@ pub(super) fn section<A: Arch>(image: &Image, mode: Mode, file: usize, index: u3
     Ok(())
 }
 
+/// Writes the part of an input section that starts at `start`. If it has relocations, it is `DIVISIBLE`.
+pub(super) fn part<A: Arch>(
+    image: &Image,
+    mode: Mode,
+    file: usize,
+    index: u32,
+    start: u64,
+    out: &mut [u8],
+) -> Result<()> {
+    let relocator = Relocator::new(image, mode, file, index);
+    super::copy_overlap(out, start, relocator.object.file.contents(relocator.header())?, 0);
+    let (all, end) = (relocator.relocations(), start + out.len() as u64);
+    // The last part takes those past the end too, so that they are reported.
+    let is_before_end = |own: &Rela| own.offset < end || end == relocator.header().size;
+    let own = all.partition_point(|own| own.offset < start)..all.partition_point(is_before_end);
+    relocator.apply_unloaded::<A>(all.get(own).unwrap_or_default(), start, out);
+    Ok(())
+}
+
 /// Relocates a CIE or FDE that now lies at `address`. An FDE's first relocation is to its `function`.
 pub(crate) fn unwind_record(
     image: &Image,
@@ -140,7 +159,7 @@ impl<'r, 'a> Relocator<'r, 'a> {
         if self.header().has(SHF_ALLOC) {
             self.apply::<A>(self.code(), relocations, 0, self.address(), out);
         } else {
-            self.apply_unloaded::<A>(relocations, out);
+            self.apply_unloaded::<A>(relocations, 0, out);
         }
         Ok(())
     }
@@ -190,13 +209,15 @@ impl<'r, 'a> Relocator<'r, 'a> {
 
     /// The same for a section that is not loaded.
     #[inline(always)]
-    fn apply_plain_unloaded<A: Arch>(&self, relocation: &Rela, out: &mut [u8]) -> Option<()> {
-        let (types, at) = (&A::CPU.relocations, relocation.offset as usize);
+    fn apply_plain_unloaded<A: Arch>(&self, relocation: &Rela, at: usize, out: &mut [u8]) -> Option<()> {
+        let types = &A::CPU.relocations;
         let value = self.shortcuts.sum(self.image, relocation.symbol, relocation.addend)?;
-        match { relocation.kind } {
-            kind if kind == types.absolute32 => put(out, at, u32::try_from(value).ok()?.to_le_bytes()).ok(),
-            kind if kind == types.absolute => put(out, at, value.to_le_bytes()).ok(),
-            _ => None,
+        if relocation.kind == types.absolute32 {
+            put(out, at, u32::try_from(value).ok()?.to_le_bytes()).ok()
+        } else if relocation.kind == types.absolute {
+            put(out, at, value.to_le_bytes()).ok()
+        } else {
+            None
         }
     }
 
@@ -314,15 +335,16 @@ impl<'r, 'a> Relocator<'r, 'a> {
         }
     }
 
-    /// Relocates a section that is not loaded, such as debug information.
-    pub fn apply_unloaded<A: Arch>(&self, relocations: &[Rela], out: &mut [u8]) {
+    /// Relocates a section that is not loaded, such as debug information. `out` holds its bytes from `origin` on.
+    pub fn apply_unloaded<A: Arch>(&self, relocations: &[Rela], origin: u64, out: &mut [u8]) {
         let (name, address) = (self.object.file.name(self.header()), self.address());
         // A pair of zeros would end these lists early.
         let tombstone = u64::from(name.ends_with(b"debug_ranges") || name.ends_with(b"debug_loc"));
         let (sections, types) = (&self.image.link.sections, &A::CPU.relocations);
         for (index, relocation) in relocations.iter().enumerate() {
             prefetch(relocations, index + 32);
-            if self.apply_plain_unloaded::<A>(relocation, out).is_some() {
+            let at = relocation.offset.wrapping_sub(origin) as usize;
+            if self.apply_plain_unloaded::<A>(relocation, at, out).is_some() {
                 continue;
             }
             let Some(mut symbol) = self.resolve(relocation) else {
@@ -333,7 +355,7 @@ impl<'r, 'a> Relocator<'r, 'a> {
             if is_dead {
                 (symbol.address, symbol.addend) = (tombstone, 0);
             }
-            let (at, value) = (relocation.offset as usize, symbol.address.wrapping_add_signed(symbol.addend));
+            let value = symbol.address.wrapping_add_signed(symbol.addend);
             let result = if relocation.kind == types.absolute32 {
                 in_range(value, i32::MIN.into(), u32::MAX.into())
                     .and_then(|value| put(out, at, (value as u32).to_le_bytes()))

@@ -32,13 +32,13 @@ pub(super) fn section(section: &Relocator, out: &mut [u8]) -> Result<()> {
 fn write_unloaded(section: &Relocator, out: &mut [u8]) {
     let mut relocations = section.relocations();
     while let Some(first) = relocations.iter().position(|relocation| relocation.kind == SET_ULEB128) {
-        section.apply_unloaded::<RiscV64>(&relocations[..first], out);
+        section.apply_unloaded::<RiscV64>(&relocations[..first], 0, out);
         if let Err(fault) = write_uleb128(section, &relocations[first..], relocations[first].offset as usize, out) {
             section.report(&relocations[first], Problem::Fault(fault));
         }
         relocations = relocations.get(first + 2..).unwrap_or_default();
     }
-    section.apply_unloaded::<RiscV64>(relocations, out);
+    section.apply_unloaded::<RiscV64>(relocations, 0, out);
 }
 
 /// The difference of two labels, in as many bytes as the assembler gave it.
