@@ -13,9 +13,6 @@ use case::Case;
 use ktest::{Arch, Trial};
 use runner::Run;
 
-/// The CPUs that kld links for.
-const LINKED_CPUS: &[Arch] = &[Arch::X86_64];
-
 fn main() {
     let root = ktest::workspace_root().join("tests/link/cases");
     let cases = files_under(&root).into_iter().flat_map(|path| match Case::read(&root, &path) {
@@ -39,7 +36,7 @@ fn case_trials(case: &Case) -> Vec<Trial> {
     };
     let variants = if case.variants.is_empty() { &[String::new()][..] } else { &case.variants };
     let mut trials = Vec::new();
-    for arch in LINKED_CPUS.iter().copied().filter(is_wanted) {
+    for arch in Arch::ALL.into_iter().filter(is_wanted) {
         let cxx = case.is_cxx.then(|| arch.tool_name("g++"));
         let needs: Vec<_> = arch.needs().into_iter().chain(cxx).chain(case.needs.clone()).collect();
         let needs: Vec<_> = needs.iter().map(String::as_str).collect();

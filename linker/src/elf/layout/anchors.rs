@@ -33,6 +33,8 @@ impl Layout<'_> {
             self.script.values.insert(provided.id, value);
             link.symbols[provided.id].set_value(value.number);
             let section = value.section.or_else(|| self.section_before(value.number));
+            // The global pointer may lie past the end of every section.
+            let section = section.filter(|_| !matches!(provided.anchor, Anchor::GlobalPointer));
             self.provided_headers.push(section.map_or(0, |section| self.header_index(section)));
         }
     }

@@ -1,7 +1,7 @@
 //! Every `-z` keyword, with its help.
 
 use super::parse::{Value, flags};
-use super::{Separation, Severity};
+use super::{Options, Separation, Severity};
 use crate::diagnostics::Result;
 use crate::elf::raw::*;
 
@@ -65,7 +65,14 @@ flags! { KEYWORDS, |parser, o, v|
     "force-bti" "AArch64: mark the output as ready for BTI, and warn of inputs that are not" =>
         { o.forced_features |= 1; o.feature_report.push((1, Severity::Warn)) };
     "bti-report=LEVEL" "AArch64: report inputs without BTI: none, warning or error" =>
-        o.feature_report = vec![(1, severity(v)?)];
+        report_feature(o, 1, severity(v)?);
+    "gcs" "AArch64: mark the output as ready for a guarded control stack" => o.forced_features |= 4;
+    "gcs=WHEN" "The same: always, never or implicit" => {
+        let choices = [("always", (4, 0)), ("never", (0, 4)), ("implicit", (0, 0))];
+        let (forced, denied) = v.choice(&choices)?;
+        (o.forced_features, o.denied_features) = (o.forced_features & !4 | forced, denied)
+    };
+    "gcs-report=LEVEL" "AArch64: report inputs without GCS: none, warning or error" => report_feature(o, 4, severity(v)?);
     "pac-plt" "AArch64: authenticate the addresses that the PLT loads" => o.pac_plt = true;
 }
 
@@ -73,6 +80,11 @@ flags! { IGNORED, |parser, o, v|
     "combreloc nocombreloc" "Relative relocations always come first" => ();
     "nocommon nounique nounique-symbol noindirect-extern-access nomark-plt" "This is always so" => ();
     "noextern-protected-data" "Protected data is never copied" => ();
+}
+
+fn report_feature(options: &mut Options, bit: u32, severity: Severity) {
+    options.feature_report.retain(|&(own, _)| own != bit);
+    options.feature_report.push((bit, severity));
 }
 
 fn severity(level: Value) -> Result<Severity> {

@@ -253,6 +253,8 @@ pub(crate) struct Options {
     pub eh_frame_hdr: bool,
     /// Bits forced into the CPU's feature property: IBT and SHSTK, or BTI.
     pub forced_features: u32,
+    /// Bits cleared in it.
+    pub denied_features: u32,
     /// Bits of the feature property whose lack in an input is reported.
     pub feature_report: Vec<(u32, Severity)>,
     pub x86_isa_level: u32,

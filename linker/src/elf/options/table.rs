@@ -259,6 +259,10 @@ flags! { IGNORED, |parser, o, v|
     "no-ld-generated-unwind-info ld-generated-unwind-info" "kld writes no unwind entries for its PLT" => ();
     "no-call-graph-profile-sort" "kld never sorts by call graph" => ();
     "fix-cortex-a53-835769 no-fix-cortex-a53-835769" "Compilers work around this erratum themselves" => ();
+    "pic-veneer" "Thunks are always position-independent" => ();
+    "stub-group-size=SIZE" "kld places thunks by their reach" => ();
+    "no-enum-size-warning no-wchar-size-warning" "No supported CPU records these sizes" => ();
+    "check-uleb128 no-check-uleb128" "A ULEB128 pair that does not fit is always an error" => ();
 }
 
 fn open_group(parser: &mut Parser) {

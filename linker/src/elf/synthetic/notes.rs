@@ -51,7 +51,7 @@ impl Properties {
                 .unwrap_or_default();
             let features = own.get(&link.cpu.feature_property).copied().unwrap_or(0);
             for &(bit, severity) in options.feature_report.iter().filter(|(bit, _)| features & bit == 0) {
-                let names = if link.cpu.number == EM_X86_64 { ["IBT", "SHSTK"] } else { ["BTI", "PAC"] };
+                let names = if link.cpu.number == EM_X86_64 { ["IBT", "SHSTK"] } else { ["BTI", "GCS"] };
                 let message = format!("{}: missing the {} property", object.origin, names[usize::from(bit != 1)]);
                 match severity {
                     Severity::Ignore => {}
@@ -76,7 +76,7 @@ impl Properties {
         let each = link.inputs.objects.par_iter().zip(&link.sections.notes).with_min_len(64).map(of_object);
         let mut all = each.reduce_with(combine).unwrap_or_default();
         let features = all.entry(link.cpu.feature_property).or_default();
-        *features = (*features | options.forced_features) & link.cpu.supported_features;
+        *features = (*features | options.forced_features) & !options.denied_features & link.cpu.supported_features;
         *all.entry(X86_ISA_NEEDED).or_default() |= options.x86_isa_level;
         all.retain(|property, value| {
             rule(link, *property).is_some_and(|rule| *value != 0 || rule == Rule::OrIfAllHaveIt)

@@ -9,7 +9,8 @@
 // = 1 2 3
 // = 1 2 3
 // = 1 2 3
-// kld $ cc -shared uses.o ./lib.so && readelf -r a.out
+// # eu-elflint does not know the relocation, so this link goes past the checks.
+// kld $ $LINKER -shared uses.o ./lib.so && readelf -r a.out
 // ~ TLSDESC|unrecognized: c
 
 void read_all(int *values);

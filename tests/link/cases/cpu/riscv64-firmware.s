@@ -2,7 +2,7 @@
 // whose target the cuts before it have put out of a short one's reach.
 //
 // arch: riscv64
-// $ ld -T board.ld main.o && run
+// kld $ ld -T board.ld main.o && run
 // fails $ ld -T board.ld main.o --no-relax
 // ~ ROM
 

@@ -1,8 +1,7 @@
 // A marked GOT load of a symbol that the linker knows becomes an addition or a constant.
 //
 // arch: riscv64
-// $ ld main.o --defsym=small=5 && run
-// kld $ objdump -d a.out
+// kld $ ld main.o --defsym=small=5 && run && objdump -d a.out
 // ! \sld\s
 // kld $ ld main.o --defsym=small=5 --no-relax && run && objdump -d a.out | grep -c '\sld\s'
 // = 2

@@ -6,7 +6,8 @@
 // kld $ cc main.o -z pack-relative-relocs && run && readelf -dV a.out
 // ~ \(RELR\)
 // ~ GLIBC_ABI_DT_RELR
-// kld $ test $(readelf -r a.out | grep -c RELATIVE) -le 1
+// # RISC-V's start file has an unaligned pointer of its own.
+// kld $ test $(readelf -r a.out | grep -c RELATIVE) -le 2
 // kld x86_64 $ cc -static-pie main.o -Wl,--pack-dyn-relocs=relr && run
 
 static int target;

@@ -250,10 +250,14 @@ fn with_tls_offset(old: u32, kind: u32, offset: u64) -> Result<u32, Fault> {
     }
 }
 
-/// A branch to an absent symbol does nothing. Its address is 0 if the instruction reaches that, else the place's own.
+/// A branch to an absent symbol does nothing. Its address is 0 if the instruction can yield that, else the place's own.
 fn refer_to_absent(old: u32, kind: u32, reference: Reference, operands: Operands) -> Result<u32, Fault> {
     if reference.kind == Kind::Call {
         return Ok(NOP);
+    }
+    // A distance would move with the load address.
+    if kind != LD_PREL_LO19 && operands.addend == 0 {
+        return Ok(MOVZ | old & 31);
     }
     fill_in(old, kind, operands).or_else(|_| fill_in(old, kind, Operands { target: operands.place, ..operands }))
 }
