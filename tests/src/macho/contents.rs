@@ -115,7 +115,9 @@ impl Pair<'_> {
             image.fixups.contains_key(&targets[side])
                 && image.section_at(targets[side]).is_some_and(|s| role(s) != Role::Named)
         };
-        (is_slot(0) && is_slot(1)).then_some(targets)
+        // A table of constants is large enough to hold such a distance by chance.
+        let is_chance = !is_code && targets[0] != targets[1] && self.words(offset).is_some_and(|[a, b]| a == b);
+        (is_slot(0) && is_slot(1) && !is_chance).then_some(targets)
     }
 
     /// The targets of a `call` or `jmp` at `offset`. One that lands on a symbol or a stub is taken to be real.

@@ -76,7 +76,12 @@ impl<'m, 'a> DebugMap<'m, 'a> {
                 part.add_debug(stab(macho::N_GSYM, name));
             }
         }
-        part.add_debug(Entry { section: 1, ..stab(macho::N_SO, Entry::UNNAMED) });
+        // An object that gave the output nothing would only make the debugger open it.
+        if part.debug.len() == 2 * size_of::<Entry>() {
+            part.debug.clear();
+        } else {
+            part.add_debug(Entry { section: 1, ..stab(macho::N_SO, Entry::UNNAMED) });
+        }
     }
 }
 

@@ -39,7 +39,7 @@ impl Entry {
 #[derive(Default)]
 pub(super) struct Part {
     locals: Vec<u8>,
-    debug: Vec<u8>,
+    pub debug: Vec<u8>,
     strings: Vec<u8>,
     /// Where the name of each export is, since the debug map shares it.
     export_names: Vec<(SymbolId, u32)>,
