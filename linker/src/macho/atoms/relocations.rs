@@ -231,7 +231,7 @@ impl<'i> Splitter<'i, '_> {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn bind(&mut self, section: usize, raw: Raw) -> Result<Relocation> {
         let Raw { offset, mut shape, .. } = raw;
         if let Some(minus) = raw.minus {
@@ -261,6 +261,7 @@ impl<'i> Splitter<'i, '_> {
         }
     }
 
+    #[inline(never)]
     fn bind_difference(&mut self, section: usize, raw: Raw, minus: Named) -> Result<Relocation> {
         let here = self.object.sections[section].address as i64 + i64::from(raw.offset);
         let own_atom = self.atoms.find(section, raw.offset.into()).unwrap_or(NO_ATOM);
@@ -297,7 +298,7 @@ impl<'i> Splitter<'i, '_> {
 
     /// The target, the offset in it of what is named, and the addend that is left.
     /// If a section is named, the address `hint` picks the atom.
-    #[inline]
+    #[inline(always)]
     pub(super) fn locate(&self, named: Named, addend: i64, hint: i64) -> Result<(Target, i64, i64)> {
         let index = match named {
             Named::Entry(index) => index,

@@ -114,19 +114,26 @@ pub(super) fn target(
 
 /// An archive whose members are read only when they are wanted.
 pub(super) struct LazyArchive<'a> {
-    pub origin: Origin<'a>,
+    origin: Origin<'a>,
     archive: Archive<'a>,
     /// Filled only if the archive has no index, and so no header offsets to find members by.
     unindexed: Vec<Member<'a>>,
     /// Each defined name, with the key of its member.
     pub index: Vec<(&'a [u8], u64)>,
+    /// The members that a flag loads, each with the flag.
+    pub forced: Vec<(Object<'a>, &'static str)>,
 }
 
 impl<'a> LazyArchive<'a> {
     fn open(origin: Origin<'a>, data: &'a [u8], target: &Target, session: &'a Session) -> Result<Contents<'a>> {
         let archive = Archive::parse(origin.path, data)?;
-        let mut lazy =
-            LazyArchive { origin, index: archive.index()?.unwrap_or_default(), archive, unindexed: Vec::new() };
+        let mut lazy = LazyArchive {
+            origin,
+            index: archive.index()?.unwrap_or_default(),
+            archive,
+            unindexed: Vec::new(),
+            forced: Vec::new(),
+        };
         if lazy.index.is_empty() {
             lazy.build_index(session)?;
         }
@@ -181,24 +188,36 @@ impl<'a> LazyArchive<'a> {
         checked(self.parse(&self.member(key, session)?)?, target, session)
     }
 
-    pub fn objects_where(
-        &self,
-        is_wanted: impl Fn(&Object) -> bool + Sync,
-        target: &Target,
-        session: &'a Session,
-    ) -> Result<Vec<Object<'a>>> {
+    /// Reads the members that flags load although nothing refers to them.
+    pub fn force(&mut self, linkage: Linkage, options: &Options, target: &Target, session: &'a Session) -> Result<()> {
+        let is_explicit = linkage.contains(Linkage::EXPLICIT);
+        let is_swift =
+            self.origin.path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"libswift"));
+        let (flag, is_whole) = match () {
+            () if linkage.contains(Linkage::FORCE_LOAD) => ("-force_load", true),
+            () if is_explicit && options.all_load => ("-all_load", true),
+            () if !is_explicit && is_swift && options.force_load_swift => ("-force_load_swift_libs", true),
+            () if is_explicit && options.load_objc => ("-ObjC", false),
+            () => return Ok(()),
+        };
         let read = |member| {
             let object = self.parse(member)?;
-            is_wanted(&object).then(|| checked(object, target, session)).transpose()
+            (is_whole || has_runtime_records(&object))
+                .then(|| Ok((checked(object, target, session)?, flag)))
+                .transpose()
         };
         let members = self.objects(session)?;
         let objects: Vec<Result<_>> = members.par_iter().map(read).collect();
-        objects.into_iter().filter_map(Result::transpose).collect()
+        self.forced = objects.into_iter().filter_map(Result::transpose).collect::<Result<_>>()?;
+        if is_whole {
+            self.index = Vec::new();
+        }
+        Ok(())
     }
 }
 
 /// Whether `-ObjC` loads the object: the runtime finds what is in it without any symbol being referenced.
-pub(super) fn has_runtime_records(object: &Object) -> bool {
+fn has_runtime_records(object: &Object) -> bool {
     let is_list = |name: &[u8]| {
         name.starts_with(b"__objc_catlist") || name == b"__objc_nlcatlist" || name.starts_with(b"__swift")
     };

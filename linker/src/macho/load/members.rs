@@ -33,7 +33,7 @@ impl<'a> Loader<'a> {
         let Inputs { session, target, .. } = self.inputs;
         let read = |&(archive, key): &(u32, u64)| {
             let object =
-                session.diagnostics.keep_going(self.archives[archive as usize].object(key, &target, session))?;
+                session.diagnostics.keep_going(self.archives[archive as usize].1.object(key, &target, session))?;
             let answered = answered_requests(&object, &requests, &numbers);
             Some((object, answered))
         };
@@ -47,7 +47,7 @@ impl<'a> Loader<'a> {
                 !is_answered[number] && (!request.is_tentative || answered.contains(&number))
             };
             if let Some((object, answered)) = candidate.take_if(is_needed)
-                && self.is_first_load(&object)
+                && self.is_first_load(self.archives[request.member.0 as usize].0, &object)
             {
                 answered.into_iter().for_each(|number| is_answered[number] = true);
                 self.inputs

@@ -84,11 +84,9 @@ struct Loader<'a> {
     inputs: Inputs<'a>,
     search: search::Search<'a>,
     dylibs: dylibs::Dylibs<'a>,
-    archives: Vec<LazyArchive<'a>>,
-    /// For each archive, its index in `archives` and whether all of it is loaded.
-    known_archives: HashMap<FileIdentity, (usize, bool)>,
+    archives: Vec<(FileIdentity, LazyArchive<'a>)>,
     /// The file and offset of each loaded member, so that none loads twice.
-    loaded_members: HashSet<(&'a Path, u64)>,
+    loaded_members: HashSet<(FileIdentity, u64, Option<&'a Path>)>,
     requested: HashSet<Source>,
     next_position: u32,
     /// Names that no library was asked for yet, and those that none offered.
@@ -126,7 +124,6 @@ pub(super) fn inputs<'a>(options: &'a Options, session: &'a Session) -> Result<I
         search,
         dylibs: dylibs::Dylibs::new(session, options, target),
         archives: Vec::new(),
-        known_archives: HashMap::new(),
         loaded_members: HashSet::new(),
         requested: options.inputs.iter().map(|input| input.source.clone()).collect(),
         next_position: 0,
@@ -195,7 +192,7 @@ impl<'a> Loader<'a> {
     }
 
     fn add_files(&mut self, paths: &[(PathBuf, Linkage)]) -> Result<()> {
-        let Inputs { session, target, .. } = self.inputs;
+        let Inputs { session, options, target, .. } = self.inputs;
         let first_position = self.next_position;
         self.next_position += paths.len() as u32;
         // Build systems repeat libraries, and one reading serves each mention.
@@ -211,7 +208,11 @@ impl<'a> Loader<'a> {
         }
         let read = |(index, &(path, linkage)): (usize, &(&PathBuf, Linkage))| {
             let (file, position) = (session.files.open(path)?, first_position + index as u32);
-            Ok((file, (linkage, position), files::read(file, linkage, position, &target, session)?))
+            let mut contents = files::read(file, linkage, position, &target, session)?;
+            if let Contents::Archive(archive) = &mut contents {
+                archive.force(linkage, options, &target, session)?;
+            }
+            Ok((file, (linkage, position), contents))
         };
         let read =
             || merged.par_iter().enumerate().filter_map(|input| session.diagnostics.keep_going(read(input))).collect();
@@ -222,9 +223,7 @@ impl<'a> Loader<'a> {
         for (file, (linkage, position), contents) in files {
             match contents {
                 Contents::Object(object) => objects.push(object),
-                Contents::Archive(archive) => {
-                    self.add_archive(archive, file.identity, linkage, &mut objects, &mut offers)?
-                }
+                Contents::Archive(archive) => self.add_archive(archive, file.identity, &mut objects, &mut offers),
                 Contents::Library(library) => {
                     let imports = self.dylibs.add(file.path, library, (linkage, position), &self.search)?;
                     offers.extend(imports.into_iter().map(|(name, import)| (name, Offer::Import(import))));
@@ -250,39 +249,27 @@ impl<'a> Loader<'a> {
         &mut self,
         mut archive: LazyArchive<'a>,
         identity: FileIdentity,
-        linkage: Linkage,
         objects: &mut Vec<Object<'a>>,
         offers: &mut Vec<(&'a [u8], Offer)>,
-    ) -> Result<()> {
-        let Inputs { session, options, target, .. } = self.inputs;
-        let is_explicit = linkage.contains(Linkage::EXPLICIT);
-        let is_swift = archive.origin.path.file_name().is_some_and(|name| name.as_bytes().starts_with(b"libswift"));
-        let (flag, is_whole) = match () {
-            () if linkage.contains(Linkage::FORCE_LOAD) => (Some("-force_load"), true),
-            () if is_explicit && options.all_load => (Some("-all_load"), true),
-            () if !is_explicit && is_swift && options.force_load_swift => (Some("-force_load_swift_libs"), true),
-            () => ((is_explicit && options.load_objc).then_some("-ObjC"), false),
-        };
-        let (number, was_whole) = *self.known_archives.entry(identity).or_insert((self.archives.len(), false));
-        if number == self.archives.len() {
-            let index = std::mem::take(&mut archive.index).into_iter().filter(|_| !is_whole);
-            offers.extend(index.map(|(name, key)| (name, Offer::Member { archive: number as u32, key })));
-            self.archives.push(archive);
-        }
-        let Some(flag) = flag.filter(|_| !was_whole) else { return Ok(()) };
-        self.known_archives.insert(identity, (number, is_whole));
-        let is_wanted = |object: &Object| is_whole || files::has_runtime_records(object);
-        for member in self.archives[number].objects_where(is_wanted, &target, session)? {
-            if self.is_first_load(&member) {
+    ) {
+        for (member, flag) in std::mem::take(&mut archive.forced) {
+            if self.is_first_load(identity, &member) {
                 self.inputs.extracted.push(((self.inputs.objects.len() + objects.len()) as u32, Reason::Flag(flag)));
                 objects.push(member);
             }
         }
-        Ok(())
+        if self.archives.iter().all(|(known, _)| *known != identity) {
+            let number = self.archives.len() as u32;
+            let index = std::mem::take(&mut archive.index);
+            offers.extend(index.into_iter().map(|(name, key)| (name, Offer::Member { archive: number, key })));
+            self.archives.push((identity, archive));
+        }
     }
 
-    fn is_first_load(&mut self, member: &Object<'a>) -> bool {
-        self.loaded_members.insert((member.origin.path, member.origin.position.1))
+    fn is_first_load(&mut self, archive: FileIdentity, member: &Object<'a>) -> bool {
+        let origin = member.origin;
+        // The members of a thin archive have no offsets, but have paths of their own.
+        self.loaded_members.insert((archive, origin.position.1, origin.member.is_none().then_some(origin.path)))
     }
 
     /// There must be room for the names.
