@@ -80,6 +80,15 @@ fn facts(meaning: &Meaning) -> Result<Vec<String>> {
     }
     facts.extend(image.symbols.iter().filter_map(|symbol| symbol_fact(meaning, symbol)));
 
+    // A function's size is in the entry after it. ld64.lld gives it to only one of several names.
+    let mut sizes: BTreeMap<u64, u64> = BTreeMap::new();
+    for [function, size] in image.symbols.array_windows() {
+        if function.flags.stab() == Some(macho::N_FUN) && !function.name.is_empty() {
+            sizes.entry(function.value).and_modify(|known| *known = size.value.max(*known)).or_insert(size.value);
+        }
+    }
+    facts.extend(sizes.iter().map(|(&start, size)| format!("debug map: {size} bytes at {}", meaning.place(start))));
+
     // ld64.lld also lists its thunks, and labels in empty sections.
     let is_own = |address: &&u64| {
         image.section_at(**address).is_some_and(|section| role(section) == Role::Named)
@@ -109,7 +118,7 @@ fn symbol_fact(meaning: &Meaning, symbol: &Symbol) -> Option<String> {
     let weakness = description & (macho::N_WEAK_DEF.0 | macho::N_WEAK_REF.0);
     match (flags.stab(), flags.typ()) {
         _ if is_linker_detail(name) => None,
-        (Some(macho::N_FUN), _) if name.is_empty() => Some(format!("debug map: a function of {value} bytes")),
+        (Some(macho::N_FUN), _) if name.is_empty() => None,
         // dsymutil finds a global by its name, and linkers differ on whether to give its address too.
         (Some(macho::N_GSYM | macho::N_STSYM), _) => Some(format!("debug map: variable {name}")),
         (Some(macho::N_FUN), _) => Some(format!("debug map: function {name} at {}", meaning.place(*value))),

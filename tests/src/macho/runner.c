@@ -115,6 +115,7 @@ static int find_unwind_sections(uint64_t address, struct sections *found) {
 static uint64_t stack_guard = 0x5afe5afe5afe00;
 static int *error_location(void) { return &errno; }
 static void ignore(void) {}
+static int refuse(void) { return -1; }
 
 static void fill_pattern16(char *out, const char *pattern, size_t size) {
   for (size_t i = 0; i < size; i++) out[i] = pattern[i % 16];
@@ -136,6 +137,7 @@ static void *host_symbol(const char *name) {
       {"_memset_pattern16", fill_pattern16},
       {"__dyld_find_unwind_sections", find_unwind_sections},
       {"__dyld_register_func_for_remove_image", ignore},
+      {"_sysctlbyname", refuse},
       {"_printf", VARIADIC(printf)},
       {"_fprintf", VARIADIC(fprintf)},
       {"_sprintf", VARIADIC(sprintf)},
