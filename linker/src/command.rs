@@ -3,9 +3,9 @@
 use std::ffi::{OsStr, OsString};
 use std::process::ExitCode;
 
-use crate::diagnostics::Result;
+use crate::diagnostics::{Result, print};
 use crate::session::Session;
-use crate::{elf, macho, response, run};
+use crate::{elf, macho, manual, response, run};
 
 /// Runs the `kld` command on the process's arguments. It may fork, and ends the process when a link succeeds.
 pub fn main() -> ExitCode {
@@ -15,6 +15,10 @@ pub fn main() -> ExitCode {
     let session = Session::command();
     let result = match arguments.split_first() {
         Some((first, build)) if first == "--run" || first == "-run" => run::build(build),
+        Some((first, [])) if first == "--man" => {
+            print(manual::page(&elf::topics(), &macho::topics()));
+            Ok(())
+        }
         _ => link(&program, arguments, &session),
     };
     if session.diagnostics.print(result) { ExitCode::SUCCESS } else { ExitCode::FAILURE }

@@ -16,16 +16,20 @@ mod command;
 mod demangle;
 mod diagnostics;
 mod elf;
+mod flag_value;
 mod glob;
 mod macho;
+mod manual;
 mod output;
 mod response;
 mod run;
 mod session;
+mod source_lines;
 mod suggest;
 #[allow(unsafe_code)]
 mod sys;
 mod timing;
+mod undefined;
 
 use std::ffi::OsString;
 

@@ -1,4 +1,4 @@
-//! kld behind real compiler drivers, for each of Apple's systems, and beside the other tools of this project.
+//! kld behind real compiler drivers, for each of Apple's systems.
 
 use ktest::macho::{self, Cpu};
 use ktest::{Scratch, Trial};

@@ -31,6 +31,7 @@ use self::input::Inputs;
 use self::input::search::Search;
 use self::layout::{Contents, Layout};
 use self::merge::Merged;
+pub(crate) use self::options::topics;
 use self::options::{Input, Options, Query};
 use self::report::{Problem, Spot, listings, map, why};
 use self::scan::Needs;

@@ -9,6 +9,7 @@ use super::input::object::{Object, SymbolKind};
 use super::load::{EntryId, Inputs, Offer, SymbolId};
 use super::resolve::{Program, Value};
 use crate::demangle::demangle;
+use crate::undefined::{HINTS, details, name_hint};
 
 /// A place in the input.
 #[derive(Clone, Copy)]
@@ -91,16 +92,23 @@ pub(super) fn duplicate(inputs: &Inputs, first: EntryId, second: EntryId) {
         .error(format_args!("duplicate symbol: {name}\n  defined in {first}\n  defined in {second}"));
 }
 
-/// `references` describes the first few of `count`.
+/// `number` is this error's place among those that are printed.
 #[cold]
-pub(super) fn undefined(program: &Program, id: SymbolId, references: &[String], count: usize) {
+pub(super) fn undefined(program: &Program, id: SymbolId, sites: &[Site], number: usize) {
+    let places = sites.iter().map(|&at| site(program, at));
+    report_undefined(program, id, &details(places, sites.len(), (number < HINTS).then(|| hint(program, id)).flatten()));
+}
+
+#[cold]
+pub(super) fn unmet_requirement(program: &Program, id: SymbolId, flag: &str) {
+    report_undefined(program, id, &format!("\n  required by {flag}{}", details([].into_iter(), 0, hint(program, id))));
+}
+
+fn report_undefined(program: &Program, id: SymbolId, details: &str) {
     let inputs = &program.inputs;
-    let mut lines = vec![format!("undefined symbol: {}", name(inputs, program.name(id)))];
-    lines.extend_from_slice(references);
-    lines.extend((count > references.len()).then(|| format!("and by {} more", count - references.len())));
-    lines.extend(hint(program, id).map(|hint| format!("hint: {hint}")));
-    lines.extend(inputs.skipped.iter().take(5).map(|note| format!("note: {note}")));
-    inputs.session.diagnostics.error(lines.join("\n  "));
+    let notes: String = inputs.skipped.iter().take(5).map(|note| format!("\n  note: {note}")).collect();
+    let name = name(inputs, program.name(id));
+    inputs.session.diagnostics.error(format_args!("undefined symbol: {name}{details}{notes}"));
 }
 
 fn hint(program: &Program, id: SymbolId) -> Option<String> {
@@ -120,54 +128,11 @@ fn hint(program: &Program, id: SymbolId) -> Option<String> {
     if let Some(object) = inputs.objects.iter().find(has_local) {
         return Some(format!("{} defines it, but not as an external symbol", object.origin));
     }
-    if wanted.starts_with(b"__ZTV") {
-        return Some("a vtable is defined with the first virtual function of its class that is not inline".into());
-    }
-    if inputs.dylibs.is_empty() && inputs.import(id).is_none() && inputs.options.entry_name() != Some(wanted) {
-        return nearest(program, wanted).or(Some("no dylib is linked; the C library is -lSystem".into()));
-    }
-    nearest(program, wanted)
-}
-
-/// A name that is available and differs only by a slip, or by C++ linkage.
-fn nearest(program: &Program, wanted: &[u8]) -> Option<String> {
-    let (inputs, table) = (&program.inputs, &program.inputs.table);
-    // `__Z3fooi` is a C++ function whose C name would be `_foo`.
-    let c_name = |symbol: &'_ [u8]| {
-        let rest = symbol.strip_prefix(b"__Z")?;
-        let digits = rest.iter().take_while(|byte| byte.is_ascii_digit()).count();
-        Some([b"_", rest[digits..].get(..text(&rest[..digits]).parse().ok()?)?].concat())
-    };
-    let own_c_name = c_name(wanted);
-    let score = |(id, _)| {
-        let other = table.name(id);
-        if table.definition(id).is_none() && table.offer(id).is_none() {
-            return None;
-        }
-        let other_c_name = c_name(other);
-        let is_near =
-            || other.len().abs_diff(wanted.len()) <= 1 && wanted.len() > 4 && is_one_slip_apart(other, wanted);
-        let advice = match () {
-            () if own_c_name.as_deref() == Some(other) || other_c_name.as_deref() == Some(wanted) => {
-                (0, " One side may lack extern \"C\"")
-            }
-            () if own_c_name.is_some() && own_c_name == other_c_name
-                || other.eq_ignore_ascii_case(wanted)
-                || is_near() =>
-            {
-                (1, "")
-            }
-            () => return None,
-        };
-        Some((advice, other))
-    };
-    let ((_, advice), other) = program.symbols().filter_map(score).min()?;
-    Some(format!("did you mean {}?{advice}", name(inputs, other)))
-}
-
-fn is_one_slip_apart(a: &[u8], b: &[u8]) -> bool {
-    let same = a.iter().zip(b).take_while(|(a, b)| a == b).count();
-    let (a, b) = (&a[same..], &b[same..]);
-    let is_swap = matches!((a, b), ([a0, a1, a @ ..], [b0, b1, b @ ..]) if a0 == b1 && a1 == b0 && a == b);
-    is_swap || a.get(1..) == Some(b) || b.get(1..) == Some(a) || a.get(1..) == b.get(1..)
+    let table = &inputs.table;
+    let available = program.symbols().filter(|&(id, _)| table.definition(id).is_some() || table.offer(id).is_some());
+    let available = available.filter_map(|(id, _)| table.name(id).strip_prefix(b"_")).collect();
+    let display = |bare: &[u8]| name(inputs, &[b"_", bare].concat());
+    let lacks_libc = inputs.dylibs.is_empty() && inputs.options.entry_name() != Some(wanted);
+    (wanted.strip_prefix(b"_").and_then(|bare| name_hint(bare, available, display)))
+        .or_else(|| lacks_libc.then(|| "no dylib is linked; the C library is -lSystem".into()))
 }

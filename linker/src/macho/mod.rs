@@ -28,6 +28,7 @@ mod write;
 use std::ffi::{OsStr, OsString};
 use std::path::Path;
 
+pub(crate) use self::options::topics;
 use crate::diagnostics::Result;
 use crate::session::Session;
 

@@ -294,8 +294,8 @@ fn check_required(program: &Program) {
         let is_export = inputs.options.exported.as_ref().is_some_and(|list| list.names.contains(program.name(id)));
         let is_entry = inputs.options.entry_name() == Some(program.name(id));
         match symbol.value {
-            Value::Undefined => explain::undefined(program, id, &[format!("required by {flag}")], 1),
-            Value::Import(None) if is_entry => explain::undefined(program, id, &[format!("required by {flag}")], 1),
+            Value::Undefined => explain::unmet_requirement(program, id, flag),
+            Value::Import(None) if is_entry => explain::unmet_requirement(program, id, flag),
             Value::Unlinked | Value::Absolute(_) if is_entry => {
                 diagnostics.error(format_args!("the entry point {name} is not code"))
             }

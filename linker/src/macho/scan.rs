@@ -262,9 +262,7 @@ fn report_undefined(program: &Program, references: Vec<(SymbolId, Site)>) {
         if limit.is_some_and(|limit| number >= limit) {
             return program.inputs.session.diagnostics.error(format_args!("undefined symbol: {name}"));
         }
-        let lines: Vec<_> =
-            sites.iter().take(3).map(|&site| format!("referenced by {}", explain::site(program, site))).collect();
-        explain::undefined(program, *id, &lines, sites.len());
+        explain::undefined(program, *id, sites, number);
     });
 }
 

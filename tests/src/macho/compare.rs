@@ -51,14 +51,12 @@ fn facts(meaning: &Meaning) -> Result<Vec<String>> {
     let initializers: Vec<String> = image.initializers()?.iter().map(|&function| meaning.place(function)).collect();
     facts.push(format!("initializers {initializers:?}"));
 
-    // Only Apple's linker and kld keep the version of the Swift language, in the last two bytes.
-    facts.extend(
-        image
-            .sections
-            .iter()
-            .filter(|section| section.name.ends_with(",__objc_imageinfo"))
-            .map(|section| format!("Objective-C image info {:?}", image.contents(section).get(..6))),
-    );
+    // ld64.lld drops the mark of code for a simulator, and the version of the Swift language in the last two bytes.
+    const IS_SIMULATED: u8 = 0x20;
+    for section in image.sections.iter().filter(|section| section.name.ends_with(",__objc_imageinfo")) {
+        let flags = image.contents(section).get(4..6).map(|flags| (flags[0] & !IS_SIMULATED, flags[1]));
+        facts.push(format!("Objective-C image info {flags:?}"));
+    }
     for section in image.sections.iter().filter(|s| role(s) == Role::Named && !s.addresses.is_empty()) {
         let segment = image.segments.iter().find(|segment| segment.addresses.contains(&section.addresses.start));
         let access = segment.map(|segment| (segment.protection, segment.read_only_after_fixups));
@@ -89,9 +87,9 @@ fn facts(meaning: &Meaning) -> Result<Vec<String>> {
     }
     facts.extend(sizes.iter().map(|(&start, size)| format!("debug map: {size} bytes at {}", meaning.place(start))));
 
-    // ld64.lld also lists its thunks, and labels in empty sections.
+    // ld64.lld also lists its thunks, and labels in empty sections; kld also lists selector stubs.
     let is_own = |address: &&u64| {
-        image.section_at(**address).is_some_and(|section| role(section) == Role::Named)
+        image.section_at(**address).is_some_and(|s| role(s) == Role::Named && s.name != "__TEXT,__objc_stubs")
             && meaning.pieces.get(address).is_none_or(|piece| !is_linker_detail(&piece.name))
     };
     facts.extend(

@@ -7,7 +7,7 @@ mod table;
 use std::ffi::OsString;
 use std::path::PathBuf;
 
-pub(crate) use parse::{help, parse};
+pub(crate) use parse::{help, parse, topics};
 
 use super::arch::Machine;
 use crate::glob::Glob;

@@ -1,12 +1,13 @@
 //! GNU ld's argument syntax: long flags take one dash or two, and their order matters.
 
-use std::ffi::OsStr;
 use std::fmt::Write;
 use std::os::unix::ffi::OsStrExt;
 
 use super::{Input, InputMode, Options, keywords, table};
 use crate::diagnostics::{Result, bail, error};
 use crate::elf::arch::Machine;
+pub(super) use crate::flag_value::Value;
+use crate::manual::{self, Topic};
 use crate::response::Arguments;
 use crate::session::Session;
 use crate::suggest::nearest;
@@ -61,58 +62,6 @@ impl Flag {
 
     fn needs_value(&self) -> bool {
         self.takes_value() && !self.syntax.ends_with(']')
-    }
-}
-
-/// A flag's value; empty if it has none.
-#[derive(Clone, Copy)]
-pub(super) struct Value<'w>(pub &'w [u8]);
-
-impl<'w> Value<'w> {
-    pub fn os<T: for<'any> From<&'any OsStr>>(self) -> T {
-        OsStr::from_bytes(self.0).into()
-    }
-
-    pub fn bytes(self) -> Vec<u8> {
-        self.0.to_vec()
-    }
-
-    pub fn text(self) -> std::borrow::Cow<'w, str> {
-        String::from_utf8_lossy(self.0)
-    }
-
-    /// Decimal, or hexadecimal after `0x`, or octal after `0`.
-    pub fn number(self) -> Result<u64> {
-        match self.0 {
-            [b'0', b'x' | b'X', ..] => self.address(),
-            [b'0', _, ..] => u64::from_str_radix(&self.text(), 8).map_err(|_| error!("not a number: {}", self.text())),
-            _ => self.text().parse().map_err(|_| error!("not a number: {}", self.text())),
-        }
-    }
-
-    /// Hexadecimal, with or without `0x`.
-    pub fn address(self) -> Result<u64> {
-        let text = self.text();
-        let digits = text.strip_prefix("0x").or(text.strip_prefix("0X")).unwrap_or(&text);
-        u64::from_str_radix(digits, 16).map_err(|_| error!("not a hexadecimal number: {text}"))
-    }
-
-    pub fn power_of_two(self) -> Result<u64> {
-        let number = Some(self.number()?).filter(|number| number.is_power_of_two() && *number <= 1 << 32);
-        number.ok_or_else(|| error!("{} is not a power of two up to 2^32", self.text()))
-    }
-
-    pub fn choice<T: Clone>(self, choices: &[(&str, T)]) -> Result<T> {
-        let found = choices.iter().find(|(name, _)| name.as_bytes() == self.0);
-        found.map(|(_, value)| value.clone()).ok_or_else(|| {
-            let names: Vec<_> = choices.iter().map(|(name, _)| *name).filter(|name| !name.is_empty()).collect();
-            error!("unknown value '{}'; the choices are {}", self.text(), names.join(", "))
-        })
-    }
-
-    /// Splits `NAME=VALUE`.
-    pub fn pair(self) -> (&'w [u8], Option<Self>) {
-        memchr::memchr(b'=', self.0).map_or((self.0, None), |at| (&self.0[..at], Some(Self(&self.0[at + 1..]))))
     }
 }
 
@@ -181,27 +130,27 @@ pub(super) fn keyword(parser: &mut Parser, word: Value) -> Result<()> {
     }
 }
 
-pub(crate) fn help() -> String {
-    let mut text = String::from("Usage: kld [options] file...\n       kld --run COMMAND...\n");
-    let mut list = |title: &str, flags: &[Flag], prefix: Option<&str>| {
-        let _ = writeln!(text, "\n{title}:");
-        for flag in flags {
+pub(crate) fn topics() -> Vec<Topic> {
+    let topic = |title, flags: &[Flag], prefix: Option<&str>| {
+        let usage = |flag: &Flag| {
             let dashes = |name: &str| prefix.unwrap_or(if name.len() == 1 { "-" } else { "--" });
             let names: Vec<_> = flag.names().map(|name| format!("{}{name}", dashes(name))).collect();
             let value = &flag.syntax[flag.syntax.find(['[', '=']).unwrap_or(flag.syntax.len())..];
             let is_short = prefix.is_none() && names.iter().all(|name| name.len() == 2);
-            let usage = names.join(", ") + &if is_short { value.replacen('=', " ", 1) } else { value.to_owned() };
-            let _ = if usage.len() > 32 {
-                writeln!(text, "  {usage}\n  {:32} {}", "", flag.help)
-            } else {
-                writeln!(text, "  {usage:32} {}", flag.help)
-            };
-        }
+            names.join(", ") + &if is_short { value.replacen('=', " ", 1) } else { value.to_owned() }
+        };
+        Topic { title, flags: flags.iter().map(|flag| (usage(flag), flag.help)).collect() }
     };
-    list("Options", table::FLAGS, None);
-    list("Keywords", keywords::KEYWORDS, Some("-z "));
-    list("Accepted and ignored", table::IGNORED, None);
-    list("Keywords accepted and ignored", keywords::IGNORED, Some("-z "));
+    vec![
+        topic("Options", table::FLAGS, None),
+        topic("Keywords", keywords::KEYWORDS, Some("-z ")),
+        topic("Accepted and ignored", table::IGNORED, None),
+        topic("Keywords accepted and ignored", keywords::IGNORED, Some("-z ")),
+    ]
+}
+
+pub(crate) fn help() -> String {
+    let mut text = manual::help("kld [options] file...\n       kld --run COMMAND...\n       kld --man", &topics());
     // libtool enables shared libraries only if it finds "supported targets:.* elf".
     let join = |name: fn(Machine) -> &'static str| Machine::ALL.map(name).join(" ");
     let _ = writeln!(text, "\nkld: supported targets: {} binary", join(Machine::format_name));

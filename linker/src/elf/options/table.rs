@@ -218,12 +218,11 @@ flags! { FLAGS, |parser, o, v|
     "w no-warnings" "Print no warnings" => parser.session.diagnostics.no_warnings.store(true, Relaxed);
     "error-limit=COUNT" "Print at most COUNT errors; 0, the default, prints all" =>
         parser.session.diagnostics.error_limit.store(v.number()? as usize, Relaxed);
-    "color-diagnostics[=WHEN]" "always, never or auto" => *lock(&parser.session.diagnostics.colour) =
-        v.choice(&[("", Some(true)), ("always", Some(true)), ("never", Some(false)), ("auto", None)])?;
+    "color-diagnostics[=WHEN]" "always, never or auto" => *lock(&parser.session.diagnostics.colour) = v.colour()?;
     "no-color-diagnostics" "Never colour messages" => *lock(&parser.session.diagnostics.colour) = Some(false);
 
-    "threads[=COUNT]" "Use so many threads" => o.parallelism.threads = thread_count(v)?;
-    "thread-count=COUNT" "The same" => o.parallelism.threads = thread_count(v)?;
+    "threads[=COUNT]" "Use so many threads" => o.parallelism.threads = v.thread_count()?;
+    "thread-count=COUNT" "The same" => o.parallelism.threads = v.thread_count()?;
     "no-threads" "Use one thread" => o.parallelism.threads = Some(1);
     "fork" "Leave the clean-up after a large link to a child process" => o.parallelism.no_fork = false;
     "no-fork" "Stay in one process" => o.parallelism.no_fork = true;
@@ -279,13 +278,6 @@ fn close_group(parser: &mut Parser) -> Result<()> {
 fn is_binary(format: Value) -> Result<bool> {
     let elf = Machine::ALL.map(|machine| (machine.format_name(), false));
     format.choice(&[&[("binary", true), ("default", false), ("elf", false)], &elf[..]].concat())
-}
-
-fn thread_count(value: Value) -> Result<Option<usize>> {
-    match (!value.0.is_empty()).then(|| value.number()).transpose()? {
-        Some(count @ (0 | 1025..)) => bail!("the count must be from 1 to 1024, not {count}"),
-        count => Ok(count.map(|count| count as usize)),
-    }
 }
 
 fn spare_count(value: Value) -> Result<u64> {

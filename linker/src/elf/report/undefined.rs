@@ -1,23 +1,16 @@
 //! Undefined symbols, each once, with where it is used and the likeliest cause.
 
-use std::fmt::Write;
-
 use foldhash::HashMap;
 
 use super::Spot;
 use super::source::Locator;
-use crate::demangle;
 use crate::elf::Link;
 use crate::elf::input::SymbolId;
 use crate::elf::input::shared::Role;
 use crate::elf::raw::*;
 use crate::elf::scan::Needs;
 use crate::elf::symbols::{Definition, Flags};
-use crate::suggest::nearest;
-
-const PLACES_SHOWN: usize = 3;
-/// A hint searches all symbols, so only the first few errors get one.
-const HINTS: usize = 10;
+use crate::undefined::{HINTS, details, name_hint};
 
 /// The undefined symbols of shared libraries that the link must report: (library, symbol).
 fn unresolved_in_libraries(link: &Link) -> Vec<(usize, SymbolId)> {
@@ -60,20 +53,12 @@ pub(super) fn report(link: &Link, locator: &Locator, needs: &Needs) {
     for (position, id) in missing_names(link, needs).into_iter().enumerate() {
         let (spots, libraries) = &uses[&id];
         let is_hidden = link.symbols[id].flags().contains(Flags::HIDDEN | Flags::UNDEFINED);
-        let mut message =
+        let heading =
             format!("undefined {}symbol: {}", if is_hidden { "hidden " } else { "" }, inputs.display_name(id));
         let places = spots.iter().map(|spot| locator.describe(spot.file, spot.section, spot.offset, true));
         let places = places.chain(libraries.iter().map(|&library| inputs.shared[library].path.display().to_string()));
-        let mut places: Vec<String> = places.take(PLACES_SHOWN).collect();
-        places.dedup();
-        places.iter().for_each(|place| _ = write!(message, "\n  referenced by {place}"));
-        if let Some(more @ 1..) = (spots.len() + libraries.len()).checked_sub(PLACES_SHOWN) {
-            let _ = write!(message, "\n  and {more} more");
-        }
-        if let Some(hint) = (position < HINTS).then(|| hint(link, id)).flatten() {
-            let _ = write!(message, "\n  hint: {hint}");
-        }
-        emit(message);
+        let hint = (position < HINTS).then(|| hint(link, id)).flatten();
+        emit(heading + &details(places, spots.len() + libraries.len(), hint));
     }
     for name in options.required.iter().filter(|name| inputs.find(name).is_none_or(|id| !is_available(link, id))) {
         session
@@ -111,28 +96,6 @@ fn hint(link: &Link, id: SymbolId) -> Option<String> {
             return Some(format!("{} defines it as a local (static) symbol", object.origin));
         }
     }
-    if name.starts_with(b"_ZTV") {
-        return Some("the class's first virtual function that is not inline has no definition".into());
-    }
-    let cpp = demangle::cpp(name);
-    let plain = cpp.as_ref().and_then(|cpp| inputs.find(cpp.split('(').next()?.as_bytes()));
-    if let Some(plain) = plain.filter(|&plain| is_available(link, plain)) {
-        return Some(format!("{} is defined in C; declare it extern \"C\"", inputs.display_name(plain)));
-    }
-    let as_cpp = [format!("_Z{}", name.len()).as_bytes(), name].concat();
     let ids = (0..inputs.names.id_limit() as u32).map(SymbolId).filter(|&other| is_available(link, other));
-    let mut names: Vec<&[u8]> = ids.map(|other| inputs.name(other)).collect();
-    if let Some(other) = names.iter().filter(|other| other.starts_with(&as_cpp)).min() {
-        return Some(format!("{} is defined in C++; declare it extern \"C\" there", inputs.display(other)));
-    }
-    names.retain(|other| {
-        other.len().abs_diff(name.len()) <= 2
-            && name.len() > 3
-            && (other.first() == name.first() || other.last() == name.last())
-    });
-    names.sort_unstable();
-    let typed = str::from_utf8(name).ok().filter(|typed| typed.len() < 200)?;
-    let near = nearest(typed, names.iter().filter_map(|other| str::from_utf8(other).ok()))?;
-    (strsim::damerau_levenshtein(typed, near) <= 2)
-        .then(|| format!("did you mean {}?", inputs.display(near.as_bytes())))
+    name_hint(name, ids.map(|other| inputs.name(other)).collect(), |other| inputs.display(other).to_string())
 }

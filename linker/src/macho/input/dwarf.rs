@@ -3,7 +3,7 @@
 use gimli::{AttributeValue, Dwarf, EndianSlice, LittleEndian, SectionId};
 
 use super::object::Object;
-use crate::macho::encode::text;
+use crate::source_lines::SourceLines;
 
 type Reader<'a> = EndianSlice<'a, LittleEndian>;
 
@@ -52,19 +52,5 @@ fn unit_names<'a>(dwarf: &Dwarf<Reader<'a>>, unit: &gimli::UnitHeader<Reader<'a>
 
 /// `FILE:LINE` for an address in the object.
 pub(in crate::macho) fn source_line(object: &Object, address: u64) -> Option<String> {
-    let dwarf = load(object)?;
-    let mut units = dwarf.units();
-    while let Some(header) = units.next().ok()? {
-        let unit = dwarf.unit(header).ok()?;
-        let Some(program) = unit.line_program.clone() else { continue };
-        let (mut rows, mut previous) = (program.rows(), None::<gimli::LineRow>);
-        while let Some((header, row)) = rows.next_row().ok()? {
-            if let Some(found) = previous.filter(|previous| (previous.address()..row.address()).contains(&address)) {
-                let file = dwarf.attr_string(&unit, found.file(header)?.path_name()).ok()?;
-                return Some(format!("{}:{}", text(file.slice()), found.line()?));
-            }
-            previous = Some(*row).filter(|row| !row.end_sequence());
-        }
-    }
-    None
+    SourceLines::read(&load(object)?).at(address)
 }

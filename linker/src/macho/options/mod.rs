@@ -8,11 +8,12 @@ use std::io::Write;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
+pub(crate) use self::table::topics;
 use super::target::{Arch, Deployment, Version};
 use crate::diagnostics::{Result, bail, error, print};
 use crate::glob::Glob;
 use crate::session::{Parallelism, Session};
-use crate::suggest;
+use crate::{manual, suggest};
 
 /// The version of Apple's linker that kld gives to tools that choose flags and formats by it.
 pub(super) const APPLE_VERSION: Version = Version::new(1053, 12);
@@ -290,5 +291,5 @@ pub(super) fn list_lines(text: &[u8]) -> impl Iterator<Item = &[u8]> {
 }
 
 fn print_help() {
-    print(format_args!("Usage: ld64.kld [OPTION | FILE | @RESPONSE_FILE]...\n{}", table::help()));
+    print(manual::help("ld64.kld [OPTION | FILE | @RESPONSE_FILE]...", &topics()));
 }

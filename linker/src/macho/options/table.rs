@@ -1,7 +1,6 @@
 //! Every flag, with its help and its effect.
 
 use std::ffi::OsStr;
-use std::fmt::Write;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering::Relaxed;
@@ -10,7 +9,9 @@ use object::macho;
 
 use super::{Input, Linkage, Name, Options, OutputKind, SectionName, Source, SymbolList, Undefined, list_lines};
 use crate::diagnostics::{Result, bail, error, lock, print};
+use crate::flag_value::Value;
 use crate::macho::target::{Arch, Deployment, Platform, Version, pack_version};
+use crate::manual::Topic;
 use crate::response::decode_text;
 use crate::session::Session;
 
@@ -29,8 +30,12 @@ pub(super) struct Values<'a> {
 }
 
 impl Values<'_> {
+    fn at(&self, index: usize) -> Value<'_> {
+        Value(self.values[index].as_bytes())
+    }
+
     fn name(&self, index: usize) -> Name {
-        self.values[index].as_bytes().to_vec()
+        self.at(index).bytes()
     }
 
     fn text(&self, index: usize) -> std::borrow::Cow<'_, str> {
@@ -42,13 +47,8 @@ impl Values<'_> {
     }
 
     fn hexadecimal(&self, index: usize) -> Result<u64> {
-        let text = self.text(index);
-        let number = u64::from_str_radix(text.trim_start_matches("0x").trim_start_matches("0X"), 16);
-        number.ok().filter(|number| number >> 48 == 0).ok_or_else(|| error!("{text} is not a hexadecimal size"))
-    }
-
-    fn count(&self) -> Result<usize> {
-        self.text(0).parse().map_err(|_| error!("{} is not a number", self.text(0)))
+        let size = Some(self.at(index).address()?).filter(|size| size >> 48 == 0);
+        size.ok_or_else(|| error!("{} is more than the address space holds", self.text(index)))
     }
 
     fn short_name(&self, index: usize) -> Result<Name> {
@@ -148,12 +148,12 @@ impl Options {
 }
 
 fn treatment(values: &Values) -> Result<Undefined> {
-    Ok(match &*values.text(0) {
-        "error" => Undefined::Error,
-        "warning" => Undefined::Warn,
-        "suppress" | "dynamic_lookup" => Undefined::LookUpAtRunTime,
-        other => bail!("{other} is none of error, warning, suppress and dynamic_lookup"),
-    })
+    values.at(0).choice(&[
+        ("error", Undefined::Error),
+        ("warning", Undefined::Warn),
+        ("suppress", Undefined::LookUpAtRunTime),
+        ("dynamic_lookup", Undefined::LookUpAtRunTime),
+    ])
 }
 
 fn alignment(values: &Values) -> Result<u8> {
@@ -168,15 +168,6 @@ fn dylib_file(values: &Values) -> Result<(Name, PathBuf)> {
     let text = values.text(0);
     let (name, path) = text.split_once(':').ok_or_else(|| error!("expected INSTALL_NAME:PATH, not {text}"))?;
     Ok((name.into(), path.into()))
-}
-
-fn colour(values: &Values) -> Result<Option<bool>> {
-    Ok(match &*values.text(0) {
-        "always" => Some(true),
-        "never" => Some(false),
-        "auto" => None,
-        other => bail!("{other} is none of always, never and auto"),
-    })
 }
 
 /// For flags that choose a behaviour, where kld has only some of the choices.
@@ -408,13 +399,12 @@ const GROUPS: &[(&str, &[Flag])] = &[
             "-w" "" "Print no warnings" |_, v| v.session.diagnostics.no_warnings.store(true, Relaxed);
             "-fatal_warnings" "" "Fail on a warning" |_, v| v.session.diagnostics.fatal_warnings.store(true, Relaxed);
             "--error-limit=*" "COUNT" "Print at most COUNT errors (default 20; 0 is all)"
-                |_, v| v.session.diagnostics.error_limit.store(v.count()?, Relaxed);
+                |_, v| v.session.diagnostics.error_limit.store(v.at(0).number()? as usize, Relaxed);
             "--color-diagnostics=*" "WHEN" "always, never or auto"
-                |_, v| *lock(&v.session.diagnostics.colour) = colour(v)?;
+                |_, v| *lock(&v.session.diagnostics.colour) = v.at(0).colour()?;
             "--color-diagnostics" "" "Always use colour" |_, v| *lock(&v.session.diagnostics.colour) = Some(true);
             "--no-color-diagnostics" "" "Never use colour" |_, v| *lock(&v.session.diagnostics.colour) = Some(false);
-            "--threads=*" "COUNT" "Use COUNT threads"
-                |o, v| o.parallelism.threads = Some(v.count()?).filter(|&n| n != 0);
+            "--threads=*" "COUNT" "Use COUNT threads" |o, v| o.parallelism.threads = v.at(0).thread_count()?;
             "--no-fork" "" "Stay in one process" |o, _| o.parallelism.no_fork = true;
             "-v" "" "Print the version, and link if there are inputs"
                 |o, _| (o.print_banner, o.has_printed_version) = (true, true);
@@ -471,7 +461,8 @@ pub(super) fn names() -> impl Iterator<Item = &'static str> {
     spellings().map(|(_, name)| name.trim_end_matches('*'))
 }
 
-/// The flag that `word` spells, and the value joined to it. /// A whole name wins over a prefix, as `-lto_library` does over `-l`.
+/// The flag that `word` spells, and the value joined to it.
+/// A whole name wins over a prefix, as `-lto_library` does over `-l`.
 pub(super) fn find(word: &[u8]) -> Option<(&'static Flag, Option<&[u8]>)> {
     let whole =
         spellings().find(|(_, name)| name.trim_end_matches(['*', '=']).as_bytes() == word && !is_also_bare(name));
@@ -487,24 +478,10 @@ fn is_also_bare(name: &str) -> bool {
     name.strip_suffix("=*").is_some_and(|bare| spellings().any(|(_, other)| other == bare))
 }
 
-pub(super) fn help() -> String {
-    let mut text = String::new();
-    for (title, flags) in GROUPS {
-        let _ = writeln!(text, "\n{title}:");
-        for Flag { names, parameters, help, .. } in *flags {
-            let usage = format!("{} {parameters}", names.replace(' ', ", ")).replace("* ", "").replace('*', "");
-            let mut line = String::from(" ");
-            for word in usage.split_whitespace() {
-                if line.len() + word.len() >= 100 {
-                    let _ = writeln!(text, "{}", std::mem::replace(&mut line, " ".into()));
-                }
-                line = format!("{line} {word}");
-            }
-            let _ = match line.len() < 40 {
-                true => writeln!(text, "{line:40}{help}"),
-                false => writeln!(text, "{line}\n{:40}{help}", ""),
-            };
-        }
-    }
-    text
+pub(crate) fn topics() -> Vec<Topic> {
+    let entry = |Flag { names, parameters, help, .. }: &Flag| {
+        let usage = format!("{} {parameters}", names.replace(' ', ", ")).replace("* ", "").replace('*', "");
+        (usage.trim_end().to_owned(), *help)
+    };
+    GROUPS.iter().map(|(title, flags)| Topic { title, flags: flags.iter().map(entry).collect() }).collect()
 }
