@@ -6,6 +6,11 @@ use std::collections::HashMap;
 use super::meaning::{Meaning, Piece, Role, adrp_page, page_offset, role};
 use super::{Cpu, Result};
 
+const LEA: u8 = 0x8d;
+const MOV: u8 = 0x8b;
+/// The bits of a ModRM byte that make the operand relative to the instruction's end.
+const RIP_RELATIVE: u8 = 0x05;
+
 struct Pair<'a> {
     meanings: [&'a Meaning<'a>; 2],
     starts: [u64; 2],
@@ -88,6 +93,8 @@ impl Pair<'_> {
                     return Some((offset, format!("reference to {difference}")));
                 }
                 offset += 4;
+            } else if is_code && self.relaxed_load(offset).is_some_and(|targets| self.agree(targets)) {
+                offset += 6;
             } else if self.bytes[0][offset] == self.bytes[1][offset] {
                 offset += 1;
             } else {
@@ -105,19 +112,39 @@ impl Pair<'_> {
         None
     }
 
-    /// The targets of a field that leads to a GOT slot in both files. Equal bytes may still name different slots.
+    /// The targets of a field that leads to a GOT slot or a string in both files. Equal bytes may still differ in that.
     fn slot_reference(&self, offset: usize, is_code: bool) -> Option<[u64; 2]> {
-        let targets = self.relative_targets(offset, if is_code { 4 } else { 0 })?;
+        let may_be_field = match is_code {
+            true => offset > 0 && self.bytes[0][offset - 1] & 0xc7 == RIP_RELATIVE,
+            false => self.addresses(offset)[0].is_multiple_of(4),
+        };
+        let targets = self.relative_targets(offset, if is_code { 4 } else { 0 }).filter(|_| may_be_field)?;
         // Swift marks an indirect reference in the low bit.
         let targets = targets.map(|target| if is_code { target } else { target & !1 });
         let is_slot = |side: usize| {
-            let image = self.meanings[side].image;
-            image.fixups.contains_key(&targets[side])
-                && image.section_at(targets[side]).is_some_and(|s| role(s) != Role::Named)
+            let (image, target) = (self.meanings[side].image, targets[side]);
+            image.section_at(target).is_some_and(|section| match role(section) {
+                Role::Named => false,
+                Role::String => is_code && offset > 1 && self.bytes[0][offset - 2] == LEA,
+                _ => image.fixups.contains_key(&target) && (is_code || section.name.ends_with(",__got")),
+            })
         };
         // A table of constants is large enough to hold such a distance by chance.
         let is_chance = !is_code && targets[0] != targets[1] && self.words(offset).is_some_and(|[a, b]| a == b);
         (is_slot(0) && is_slot(1) && !is_chance).then_some(targets)
+    }
+
+    /// The targets of an x86 instruction that computes an address in one file, and loads it from the GOT in the other.
+    fn relaxed_load(&self, offset: usize) -> Option<[u64; 2]> {
+        let loads = match self.bytes.map(|bytes| bytes[offset]) {
+            [MOV, LEA] => 0,
+            [LEA, MOV] => 1,
+            _ => return None,
+        };
+        let mut targets = self.relative_targets(offset + 2, 4)?;
+        let is_same_register = self.bytes[0][offset + 1] == self.bytes[1][offset + 1];
+        targets[loads] = self.meanings[loads].image.fixups.get(&targets[loads])?.rebase?;
+        is_same_register.then_some(targets)
     }
 
     /// The targets of a `call` or `jmp` at `offset`. One that lands on a symbol or a stub is taken to be real.

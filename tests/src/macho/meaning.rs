@@ -6,8 +6,8 @@ use std::ops::Range;
 
 use object::macho;
 
-use super::Cpu;
 use super::image::{Bind, Image, Section};
+use super::{Cpu, map};
 
 /// The stretch of a section from one symbol to the next.
 pub(super) struct Piece<'a> {
@@ -86,52 +86,35 @@ pub(super) fn page_offset(instruction: u32) -> Option<u64> {
     }
 }
 
-/// The names in `IMAGE.map`, if the linker wrote one. It has the labels that a symbol table leaves out, and the file
-/// that tells apart locals of one name, so that the order of the inputs in the output no longer matters.
-fn names_from_map(image: &Image) -> Vec<(u64, String)> {
-    let map = std::fs::read(image.path.with_added_extension("map")).unwrap_or_default();
-    let map = String::from_utf8_lossy(&map);
-    let files: HashMap<&str, &str> = map.lines().filter_map(|line| line.strip_prefix('[')?.split_once("] ")).collect();
-    let mut counts: HashMap<&str, u32> = HashMap::new();
-    for symbol in image.symbols.iter().filter(|symbol| symbol.is_in_section()) {
-        *counts.entry(&symbol.name).or_default() += 1;
-    }
-    let row = |line: &str| {
-        let (address, rest) = line.strip_prefix("0x")?.split_once('\t')?;
-        let (file, name) = rest.split_once("\t[")?.1.split_once("] ")?;
-        let name = match counts.get(name) {
-            Some(1) => name.to_owned(),
-            None if !name.starts_with(['l', 'L']) || name.starts_with("ltmp") => return None,
-            _ => format!("{name} in {}", files.get(file)?.rsplit('/').next()?),
-        };
-        Some((u64::from_str_radix(address, 16).ok()?, name))
-    };
-    map.lines().filter_map(row).collect()
-}
-
 impl<'a> Meaning<'a> {
     pub fn new(image: &'a Image) -> Meaning<'a> {
-        let mapped = names_from_map(image);
-        let symbols =
-            image.symbols.iter().filter(|symbol| symbol.is_in_section() && mapped.is_empty()).filter(|symbol| {
-                let section = image.sections.get(usize::from(symbol.section).wrapping_sub(1));
-                section.is_some_and(|section| section.addresses.contains(&symbol.value))
-            });
-        let names =
-            symbols.map(|symbol| (symbol.value, &symbol.name)).chain(mapped.iter().map(|(at, name)| (*at, name)));
-        let mut starts: BTreeMap<u64, (&Section, &str)> = BTreeMap::new();
-        for (address, name) in names {
+        let labels = map::labels(image);
+        let mut counts: HashMap<&str, u32> = HashMap::new();
+        let symbols = || image.symbols.iter().filter(|symbol| symbol.is_in_section());
+        symbols().for_each(|symbol| *counts.entry(&symbol.name).or_default() += 1);
+        let mut starts: BTreeMap<u64, (&Section, String)> = BTreeMap::new();
+        for symbol in symbols() {
+            let section = image.sections.get(usize::from(symbol.section).wrapping_sub(1));
+            if let Some(section) = section.filter(|s| role(s) == Role::Named && s.addresses.contains(&symbol.value)) {
+                let name = match labels.get(&symbol.value) {
+                    Some(label) if counts[&*symbol.name] > 1 => format!("{} in {}", symbol.name, label.file),
+                    _ => symbol.name.clone(),
+                };
+                let start = starts.entry(symbol.value).or_insert((section, name.clone()));
+                start.1 = name.min(std::mem::take(&mut start.1));
+            }
+        }
+        for (&address, label) in &labels {
             if let Some(section) = image.section_at(address).filter(|section| role(section) == Role::Named) {
-                let start = starts.entry(address).or_insert((section, name));
-                start.1 = start.1.min(name);
+                starts.entry(address).or_insert_with(|| (section, format!("{} in {}", label.name, label.file)));
             }
         }
         for section in image.sections.iter().filter(|s| role(s) == Role::Named && !s.addresses.is_empty()) {
-            starts.entry(section.addresses.start).or_insert((section, &section.name));
+            starts.entry(section.addresses.start).or_insert((section, section.name.clone()));
         }
         let mut uses: HashMap<&str, u32> = HashMap::new();
         let mut pieces = BTreeMap::new();
-        for (&start, &(section, name)) in &starts {
+        for (&start, &(section, ref name)) in &starts {
             let next = starts.range(start + 1..).next().map_or(u64::MAX, |(&next, _)| next);
             let count = uses.entry(name).and_modify(|count| *count += 1).or_insert(1);
             let name = if *count == 1 { name.to_owned() } else { format!("{name}#{count}") };

@@ -16,6 +16,7 @@ mod compare;
 mod contents;
 mod image;
 mod loader;
+mod map;
 mod meaning;
 mod toolchain;
 mod unwind;
@@ -60,6 +61,8 @@ pub fn validate(path: &Path) -> std::result::Result<(), String> {
 /// It covers the header, load commands, sections, symbols, debug map, exports, imports, initializers,
 /// function starts, data in code and unwind rules, and every byte of every symbol: there, pointers, branches
 /// and relative references must lead to the same thing, through any stub, thunk or GOT slot.
+///
+/// If each file has its link map beside it, with `.map` added to its name, the inputs may be in any order.
 #[track_caller]
 pub fn differences(first: &Path, second: &Path) -> Vec<String> {
     or_panic(compare::compare(first, second))

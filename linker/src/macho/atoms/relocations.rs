@@ -265,9 +265,9 @@ impl<'i> Splitter<'i, '_> {
     fn bind_difference(&mut self, section: usize, raw: Raw, minus: Named) -> Result<Relocation> {
         let here = self.object.sections[section].address as i64 + i64::from(raw.offset);
         let own_atom = self.atoms.find(section, raw.offset.into()).unwrap_or(NO_ATOM);
-        // The subtrahend is nearly always at or near the field, so the field's address helps to find the target.
         let (mut addend, mut hint) = (raw.addend, raw.addend);
         let (minus, within) = match minus {
+            // Neither address is stored. The subtrahend is nearly always the field itself.
             Named::Section(other) => {
                 let atom = if other == section { own_atom } else { self.atom_at(other, 0)? };
                 let start = self.atom_address(atom);
@@ -275,10 +275,10 @@ impl<'i> Splitter<'i, '_> {
                     (addend.wrapping_add(start), hint.wrapping_add(if other == section { here } else { start }));
                 (Target::Atom(atom), 0)
             }
-            // A weak symbol here means this copy of it, whichever copy wins.
+            // A weak symbol here means this copy of it, whichever copy wins. As for Apple's linker, the stored address
+            // is the target's own: tables that count from their start depend on that.
             Named::Entry(index) if self.atoms.of_entry[index as usize] != NO_ATOM => {
                 let (atom, value) = (self.atoms.of_entry[index as usize], self.object.entry(index).value() as i64);
-                hint = hint.wrapping_add(if atom == own_atom { here - value } else { 0 });
                 (Target::Atom(atom), value - self.atom_address(atom))
             }
             Named::Entry(_) => self.locate(minus, 0, 0).map(|(target, within, _)| (target, within))?,
