@@ -2,7 +2,7 @@
 
 use std::sync::{Mutex, OnceLock};
 
-use crate::diagnostics::{Context, Diagnostics, Result, lock};
+use crate::diagnostics::{Context, Diagnostics, Error, Result, lock};
 use crate::sys::files::FileStore;
 use crate::sys::{process, threads};
 use crate::timing::Timer;
@@ -75,6 +75,25 @@ impl Session {
         // make already gave this process one token.
         tokens.extend((1..cores).map_while(|_| jobserver.try_acquire().ok().flatten()));
         tokens.len() + 1
+    }
+
+    pub fn owns_process(&self) -> bool {
+        self.owns_process
+    }
+
+    /// Gives make its job slots back during work that asks make for slots itself.
+    pub fn lend_cores<T>(&self, work: impl FnOnce() -> T) -> T {
+        let lent = std::mem::take(&mut *lock(&self.tokens)).len();
+        let result = work();
+        lock(&self.tokens).extend((0..lent).map_while(|_| self.jobserver.as_ref()?.try_acquire().ok().flatten()));
+        result
+    }
+
+    /// Ends the process, for a failure that cannot be returned.
+    pub fn abandon(&self, error: Error) -> ! {
+        self.diagnostics.print(Err(error));
+        lock(&self.tokens).clear();
+        process::exit_unsuccessfully()
     }
 
     /// Ends a link whose output is in place. The command exits here, which spares it freeing the link's memory.

@@ -9,6 +9,7 @@ mod icf;
 mod image;
 mod input;
 mod layout;
+mod lto;
 mod merge;
 mod options;
 mod placement;
@@ -125,6 +126,7 @@ fn resolve_and_scan<'a>(
 ) -> Result<(Link<'a>, Frames<'a>, Needs)> {
     let timer = &session.timer;
     loop {
+        inputs = lto::compile(inputs)?;
         let sections = timer.time("classify sections", || sections::classify(session, options, &inputs))?;
         let (mut link, duplicates) =
             timer.time("resolve symbols", || symbols::resolve(session, options, inputs, sections))?;

@@ -4,5 +4,6 @@ pub(crate) mod allocator;
 pub(crate) mod files;
 pub(crate) mod interner;
 pub(crate) mod memory;
+pub(crate) mod plugin;
 pub(crate) mod process;
 pub(crate) mod threads;

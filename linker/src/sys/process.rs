@@ -44,7 +44,11 @@ pub(crate) fn fork() -> Option<Parent> {
             libc::_exit(0);
         }
         let mut status = 0;
-        if libc::waitpid(child, &raw mut status, 0) == child && libc::WIFSIGNALED(status) {
+        if libc::waitpid(child, &raw mut status, 0) == child {
+            // An LTO plugin ends the process itself, successfully, if it is asked only for bitcode or an index.
+            if libc::WIFEXITED(status) {
+                libc::_exit(libc::WEXITSTATUS(status));
+            }
             let _ = writeln!(std::io::stderr(), "kld: error: killed by signal {}", libc::WTERMSIG(status));
         }
         libc::_exit(1)
@@ -63,6 +67,12 @@ pub(crate) fn exit_successfully(parent: Option<&Parent>) -> ! {
         }
         libc::_exit(0)
     }
+}
+
+/// Runs no destructor, since other threads may be in the middle of their work.
+pub(crate) fn exit_unsuccessfully() -> ! {
+    // SAFETY: the call takes only an integer.
+    unsafe { libc::_exit(1) }
 }
 
 /// Makes an interrupt remove the unfinished output, and a truncated input end the link with a message.

@@ -33,19 +33,25 @@ pub(super) fn object<N: AsRef<[u8]>>(
         (SectionHeader { kind: SHT_SYMTAB, link: 2, info: 1, ..blank }, &table),
         (SectionHeader { name: 7, kind: SHT_PROGBITS, ..blank }, &[]),
     ];
+    assemble(machine, &sections, 2)
+}
+
+/// An object with these sections, of which the one at `names_index` holds the names.
+pub(crate) fn assemble(machine: Machine, sections: &[(SectionHeader, &[u8])], names_index: u16) -> Vec<u8> {
     let header = FileHeader {
         ident: *b"\x7fELF\x02\x01\x01\0\0\0\0\0\0\0\0\0",
         kind: ET_REL,
         machine: machine.cpu().number,
         section_offset: size_of::<FileHeader>() as u64,
-        section_count: sections.len() as u16,
-        names_index: 2,
+        names_index,
         ..FileHeader::default()
     };
     let mut bytes = Vec::new();
     append(&mut bytes, header);
     let mut offset = (bytes.len() + sections.len() * size_of::<SectionHeader>()) as u64;
-    for (section, contents) in &sections {
+    // The first section header has room for any count.
+    append(&mut bytes, SectionHeader { size: sections.len() as u64, ..SectionHeader::default() });
+    for (section, contents) in &sections[1..] {
         append(&mut bytes, SectionHeader { offset, size: contents.len() as u64, ..*section });
         offset += contents.len() as u64;
     }

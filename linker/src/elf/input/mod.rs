@@ -1,6 +1,6 @@
 //! The load pass: from the command line to the objects and shared libraries that take part in the link.
 
-mod builder;
+pub(crate) mod builder;
 mod dependencies;
 pub(crate) mod object;
 mod open;
@@ -22,6 +22,7 @@ use self::select::{Selection, State};
 use self::shared::Shared;
 use super::arch::Machine;
 use super::directives::Directives;
+use super::lto::Lto;
 use super::options::Options;
 use super::raw::{FileHeader, MAGIC, record_at};
 use crate::archive::Archive;
@@ -70,7 +71,8 @@ pub(crate) fn load<'a>(session: &'a Session, options: &'a Options, mut search: S
     let mut names = Names::default();
     let wraps = wrap_replacements(session, options, &mut names)?;
     let mut shared = Vec::new();
-    let pool = Pool::new(session, machine, &entries, wraps, &mut names, &mut shared)?;
+    let lto = Lto::new(session, options, machine);
+    let pool = Pool::new(session, machine, lto, &entries, wraps, &mut names, &mut shared)?;
     let mut inputs = Inputs {
         session,
         options,
@@ -87,7 +89,7 @@ pub(crate) fn load<'a>(session: &'a Session, options: &'a Options, mut search: S
         selection: Selection::default(),
     };
     inputs.seed_selection()?;
-    session.timer.time("choose members", || inputs.select())?;
+    session.timer.time("choose members", || inputs.select(0))?;
     session.timer.time("read dependencies", || inputs.finish_selection())?;
     Ok(inputs)
 }
@@ -166,6 +168,10 @@ impl<'a> Inputs<'a> {
         self.options.soname.as_deref().or(self.output_path().file_name()).unwrap_or_default().as_encoded_bytes()
     }
 
+    pub fn lto(&self) -> &Lto<'a> {
+        &self.pool.lto
+    }
+
     fn intern(&mut self, name: Vec<u8>) -> Result<SymbolId> {
         self.names.intern(self.session.files.keep(name)).map(SymbolId)
     }
@@ -211,14 +217,6 @@ impl<'a> Inputs<'a> {
                 {
                     object.ids[index] = plain;
                 }
-            }
-        }
-        if let Some(marker) = self.find(b"__gnu_lto_slim") {
-            for object in self.objects.iter().filter(|object| object.ids.contains(&marker)) {
-                let advice = "link-time optimization is not supported; compile without -flto";
-                self.session
-                    .diagnostics
-                    .error(format_args!("{}: this holds only GCC's IR, and {advice}", object.origin));
             }
         }
         let lends = self.shared.iter().any(|library| library.lends_dependencies);

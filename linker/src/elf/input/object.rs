@@ -8,6 +8,7 @@ use std::path::Path;
 use super::{Names, SymbolId};
 use crate::archive::Member;
 use crate::diagnostics::{Context, Result, bail, error};
+use crate::elf::lto::is_ir_section;
 use crate::elf::raw::*;
 use crate::sys::interner::Key;
 use crate::sys::memory::prefetch;
@@ -146,6 +147,8 @@ pub(crate) struct Object<'a> {
     pub reason: Option<SymbolId>,
     /// Its place in the order of loading.
     pub arrival: u32,
+    /// The file's bytes, if they hold a compiler's IR. `lto::compile` replaces such an object.
+    pub ir: Option<&'a [u8]>,
     /// The group sections, until `intern` has found their signatures.
     group_sections: Vec<u32>,
 }
@@ -173,6 +176,7 @@ impl<'a> Object<'a> {
             versioned: Vec::new(),
             reason: None,
             arrival: 0,
+            ir: None,
             group_sections: Vec::new(),
         };
         for (index, section) in file.sections.iter().enumerate() {
@@ -187,6 +191,7 @@ impl<'a> Object<'a> {
                 SHT_GROUP => object.group_sections.push(index as u32),
                 SHT_RELA => {}
                 _ if section.has(SHF_GROUP) => {}
+                _ if section.has(SHF_EXCLUDE) && is_ir_section(file.name_onwards(section)) => object.ir = Some(data),
                 _ if file.name_onwards(section).starts_with(b".gnu.linkonce.") => {
                     object.group_sections.push(index as u32);
                 }

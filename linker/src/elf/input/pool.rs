@@ -12,6 +12,7 @@ use super::{Names, SymbolId, builder};
 use crate::archive::Archive;
 use crate::diagnostics::{Result, bail, error};
 use crate::elf::arch::Machine;
+use crate::elf::lto::Lto;
 use crate::elf::options::InputMode;
 use crate::elf::raw::MAGIC;
 use crate::session::Session;
@@ -68,7 +69,8 @@ pub(super) struct Pool<'a> {
     candidates: Vec<Candidate<'a>>,
     archives: Vec<Archive<'a>>,
     /// The replacements of `--wrap`, sorted.
-    wraps: Vec<(SymbolId, SymbolId)>,
+    pub wraps: Vec<(SymbolId, SymbolId)>,
+    pub lto: Lto<'a>,
 }
 
 /// What the parallel first look at an entry finds.
@@ -89,6 +91,7 @@ impl<'a> Pool<'a> {
     pub fn new(
         session: &'a Session,
         machine: Machine,
+        lto: Lto<'a>,
         entries: &[Entry<'a>],
         wraps: Vec<(SymbolId, SymbolId)>,
         names: &mut Names<'a>,
@@ -104,6 +107,7 @@ impl<'a> Pool<'a> {
             candidates: Vec::new(),
             archives: Vec::new(),
             wraps,
+            lto,
         };
         let mut indexes = Vec::new();
         let (eager, at_once) =
@@ -325,14 +329,14 @@ impl<'a> Pool<'a> {
             }
         };
         if is_bitcode(data) {
-            bail!("{origin}: this is LLVM bitcode, and link-time optimization is not supported; compile without -flto");
+            return self.lto.read(origin, data).map(Box::new);
         }
         if !data.starts_with(MAGIC) {
             bail!("{origin}: not an ELF object");
         }
         let object = Object::parse(origin, data)?;
         self.machine.check(object.file.header.machine).map_err(|error| error.at(origin))?;
-        Ok(Box::new(object))
+        Ok(Box::new(if object.ir.is_some() { self.lto.read(origin, data)? } else { object }))
     }
 
     fn parsed(&self, candidate: usize) -> Option<&Object<'a>> {

@@ -3,7 +3,7 @@
 
 use std::collections::BTreeSet;
 
-use super::object::Use;
+use super::object::{Object, Use};
 use super::pool::Step;
 use super::shared::Role;
 use super::{Inputs, SymbolId};
@@ -52,6 +52,8 @@ pub(super) struct Selection<'a> {
     /// By library: the place in the object order where its members go.
     arrivals: Vec<u32>,
     clock: u32,
+    /// The optimizer has run, so IR members are a last resort, as backward references are.
+    passes_over_ir: bool,
 }
 
 impl<'a> Inputs<'a> {
@@ -67,11 +69,11 @@ impl<'a> Inputs<'a> {
         self.selection.states.get(name.index()).copied().unwrap_or_default()
     }
 
-    pub(super) fn select(&mut self) -> Result<()> {
-        self.selection.arrivals = vec![0; self.pool.libraries.len()];
+    /// Walks the inputs from `position` on.
+    pub(super) fn select(&mut self, mut position: usize) -> Result<()> {
+        self.selection.arrivals.resize(self.pool.libraries.len(), 0);
         // For each open group: where it starts, and the clock when its latest round began.
         let mut groups = Vec::new();
-        let mut position = 0;
         while let Some(&step) = self.pool.steps.get(position) {
             position += 1;
             match step {
@@ -129,6 +131,11 @@ impl<'a> Inputs<'a> {
     }
 
     fn member_is_wanted(&mut self, candidate: usize, name: SymbolId) -> Result<bool> {
+        if self.selection.passes_over_ir
+            && self.pool.peek(candidate, &mut self.names)?.is_some_and(|own| own.ir.is_some())
+        {
+            return Ok(false);
+        }
         let (state, versions) = (self.state(name), self.versions_wanted(name).collect::<Vec<_>>());
         if state.is_undefined() || (state != State::Common && versions.is_empty()) {
             return Ok(state.is_undefined());
@@ -149,6 +156,10 @@ impl<'a> Inputs<'a> {
         let Some(mut object) = self.session.diagnostics.keep_going(object) else { return Ok(()) };
         self.selection.clock += 1;
         (object.reason, object.arrival) = (reason, arrival.unwrap_or(self.selection.clock));
+        self.enter(object)
+    }
+
+    fn enter(&mut self, object: Object<'a>) -> Result<()> {
         self.selection.states.resize(self.names.id_limit(), State::Unwanted);
         let states = &mut self.selection.states[..];
         for (name, &usage) in object.ids.iter().zip(&object.uses) {
@@ -201,6 +212,32 @@ impl<'a> Inputs<'a> {
                 raise(whole, State::DefinedByShared);
             }
         }
+    }
+
+    /// Puts machine code in place of the IR objects. It may call what no IR named, so the libraries after the first
+    /// IR object are searched again.
+    pub fn replace_ir(&mut self, mut replacements: Vec<Object<'a>>) -> Result<()> {
+        self.names.reserve(replacements.iter().map(Object::name_count).sum())?;
+        replacements.iter_mut().try_for_each(|object| object.intern(&self.names, &self.pool.wraps))?;
+        let first = self.objects.iter().find(|object| object.ir.is_some()).map_or(0, |object| object.arrival);
+        // The optimizer may have dropped any definition or reference, so the states start afresh.
+        (self.selection.states, self.selection.versioned, self.roots) = Default::default();
+        self.selection.passes_over_ir = true;
+        self.seed_selection()?;
+        let kept = std::mem::take(&mut self.objects).into_iter().filter(|object| object.ir.is_none());
+        kept.chain(replacements).try_for_each(|object| self.enter(object))?;
+        let mut needed: Vec<usize> = (0..self.shared.len()).filter(|&i| self.shared[i].role == Role::Needed).collect();
+        needed.sort_by_key(|&library| self.shared[library].arrival);
+        needed.into_iter().for_each(|library| self.depend_on(library));
+
+        let (arrivals, count) = (self.selection.arrivals.clone(), self.objects.len());
+        let is_earlier = |step: &Step| matches!(*step, Step::Library(library) if arrivals[library] < first);
+        self.select(self.pool.steps.iter().rposition(is_earlier).map_or(0, |position| position + 1))?;
+        // New members go before the start files that close the command line.
+        let last = arrivals.iter().copied().max().unwrap_or(0);
+        self.objects[count..].iter_mut().for_each(|object| object.arrival = last);
+        self.selection.arrivals = arrivals;
+        self.finish_selection()
     }
 
     /// Satisfies names, on which GNU ld would fail, from libraries earlier on the line. Returns whether any was.
