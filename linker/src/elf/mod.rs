@@ -5,6 +5,7 @@ mod arch;
 mod debug;
 mod directives;
 mod edits;
+mod emitted;
 mod icf;
 mod image;
 mod input;
@@ -14,6 +15,7 @@ mod merge;
 mod options;
 mod placement;
 mod raw;
+mod relocatable;
 mod report;
 mod scan;
 mod script;
@@ -27,6 +29,7 @@ mod write;
 use std::sync::Mutex;
 
 use self::arch::{Cpu, Machine};
+use self::emitted::Tables;
 use self::image::Image;
 use self::input::Inputs;
 use self::input::search::Search;
@@ -76,6 +79,9 @@ pub(crate) fn run(arguments: Arguments, session: &Session) -> Result<()> {
     let search = Search::new(session, options);
     session.start_workers(options.parallelism, search.estimate_size())?;
     let inputs = session.timer.time("load", || input::load(session, options, search))?;
+    if options.is_relocatable() {
+        return relocatable::link(session, options, inputs);
+    }
     let (mut link, frames, mut needs) = resolve_and_scan(session, options, inputs)?;
     let merged = session.timer.time("merge strings", || merge::pieces(&link))?;
     if options.icf.is_some() {
@@ -158,7 +164,8 @@ fn lay_out_and_write<'a>(link: &Link<'a>, frames: &Frames<'a>, needs: &Needs, me
     let relocations = DynamicRelocations::new(link, needs, slots, allocations);
     let size_dynamic =
         || link.symbols.is_dynamic.then(|| Dynamic::new(link, needs, slots, &relocations, &contents)).transpose();
-    let size_symbols = || (!options.strip_all).then(|| SymbolTable::new(link, &contents)).transpose();
+    let size_symbols =
+        || (!options.strip_all && !options.emit_relocs).then(|| SymbolTable::new(link, &contents)).transpose();
     let size_unwind = || UnwindTable::new(link, frames);
     let (dynamic, (symbol_table, unwind)) =
         timer.time("size tables", || rayon::join(size_dynamic, || rayon::join(size_symbols, size_unwind)));
@@ -202,11 +209,20 @@ fn lay_out_and_write<'a>(link: &Link<'a>, frames: &Frames<'a>, needs: &Needs, me
     if options.map.is_some() || options.cref {
         timer.time("write map", || map::write(renderer))?;
     }
+    let emitted =
+        options.emit_relocs.then(|| timer.time("convert relocations", || Tables::new(image, frames, &unwind)));
     debug::prepare(renderer)?.apply(&mut layout);
+    emitted.transpose()?.map(|tables| tables.append_to(link, &mut layout));
     layout.finish(link)?;
 
     let image = &Image { link, merged, slots, allocations, layout: &layout };
-    let output = timer.time("write", || write::file(Renderer { image, synthetic: &synthetic }))?;
+    write_and_commit(Renderer { image, synthetic: &synthetic })
+}
+
+fn write_and_commit(renderer: Renderer) -> Result<()> {
+    let link = renderer.image.link;
+    let (options, timer) = (link.options, &link.session.timer);
+    let output = timer.time("write", || write::file(renderer))?;
     report::after_writing(link)?;
     if let Some(path) = &options.dependency_file {
         listings::dependency_file(link, path)?;

@@ -204,7 +204,7 @@ impl<'a> FilePlacer<'_, 'a> {
             return (rule.output.name != DISCARD).then_some(place);
         }
         let is_alone = options.unique_sections.iter().any(|glob| glob.matches(string_at(name, 0)));
-        if placement.uses_defaults && !is_alone {
+        if placement.uses_defaults && !is_alone && !(options.is_relocatable() && keeps_name(options, name)) {
             if let Some(bucket) = placement.known(name) {
                 return in_bucket(bucket);
             }
@@ -224,8 +224,9 @@ impl<'a> FilePlacer<'_, 'a> {
             return None;
         }
         let name = match string_at(name, 0) {
-            b"COMMON" | b".dynbss" => b".bss",
-            b".tcommon" => &b".tbss"[..],
+            b"COMMON" | b".dynbss" => &b".bss"[..],
+            b"LARGE_COMMON" => b".lbss",
+            b".tcommon" => b".tbss",
             name => name,
         };
         let is_alone = is_alone || (options.unique_orphans && !name.starts_with(b".debug"));
@@ -266,6 +267,12 @@ impl FileGlob {
             (Some(member), None) => !self.loose_only && (self.file.matches(member.name) || matches_path(&self.file)),
         }
     }
+}
+
+/// Whether a partial link leaves a section's name to the final link, which orders and discards sections by it.
+fn keeps_name(options: &Options, name: &[u8]) -> bool {
+    let prefixes = [".init_array", ".fini_array", ".ctors", ".dtors", ".gnu.linkonce"];
+    !options.relocatable_merge_sections || prefixes.iter().any(|prefix| has_prefix(name, prefix))
 }
 
 /// Whether the name, which may run on past its NUL, is `prefix` or starts with `prefix.`.

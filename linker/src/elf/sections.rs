@@ -393,6 +393,10 @@ impl Sections<'_> {
         self.details[id.0 as usize].link.store(link, Relaxed);
     }
 
+    pub fn set_bucket(&self, id: SectionId, bucket: u32) {
+        self.details[id.0 as usize].bucket.store(bucket, Relaxed);
+    }
+
     #[inline]
     pub fn bucket(&self, id: SectionId) -> u32 {
         self.details[id.0 as usize].bucket.load(Relaxed)

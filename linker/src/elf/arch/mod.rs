@@ -295,6 +295,12 @@ pub(crate) trait Arch: Sized {
     fn write_section(section: &Relocator, out: &mut [u8]) -> Result<()> {
         section.write::<Self>(out)
     }
+
+    /// The relocation that `--emit-relocs` shows once `reference` is applied. `is_next` is for the relocation that a
+    /// rewrite takes along.
+    fn describe_rewrite(relocation: Rela, _reference: Reference, _is_next: bool) -> Rela {
+        relocation
+    }
 }
 
 #[inline]

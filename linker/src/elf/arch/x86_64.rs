@@ -120,6 +120,23 @@ impl Arch for X86_64 {
             _ => put32(out, at, relative),
         }
     }
+
+    fn describe_rewrite(relocation: Rela, reference: Reference, is_next: bool) -> Rela {
+        // The field of a general dynamic sequence moves to the twelfth byte.
+        let distance = match reference.rewrite {
+            0 => return relocation,
+            ..SHORTEST_TLS_CALL => 0,
+            16 => 8,
+            _ => 9,
+        };
+        let moved = Rela { offset: relocation.offset.wrapping_add(distance), ..relocation };
+        match reference.kind {
+            Kind::Relative => Rela { kind: _PC32, ..moved },
+            Kind::TlsOffset if !is_next => Rela { kind: _TPOFF32, addend: moved.addend.wrapping_add(4), ..moved },
+            Kind::TlsOffsetSlot if !is_next => Rela { kind: _GOTTPOFF, ..moved },
+            _ => Rela { offset: relocation.offset, ..Rela::default() },
+        }
+    }
 }
 
 #[inline(always)]

@@ -6,6 +6,7 @@ mod contents;
 mod expression;
 mod plan;
 mod regions;
+mod relocatable;
 mod segments;
 
 use rayon::prelude::*;
@@ -269,7 +270,7 @@ impl<'a> Layout<'a> {
     /// Appends a section that is not loaded and whose bytes are known. Call it between the addresses and `finish`.
     pub fn append(&mut self, name: &'a [u8], header: SectionHeader, bytes: Vec<u8>) -> usize {
         let header = SectionHeader { size: bytes.len() as u64, ..header };
-        let index = self.kept().count() as u32 + 1;
+        let index = self.order.iter().rev().map(|&own| self.sections[own].index).find(|&own| own != 0).unwrap_or(0) + 1;
         self.order.push(self.sections.len());
         self.nearest_headers.push(index);
         self.sections.push(OutputSection { header, index, data: vec![(0, bytes)], ..OutputSection::new(name) });
@@ -312,7 +313,7 @@ impl<'a> Layout<'a> {
             let section = &mut self.sections[index];
             if link.options.no_section_header && !section.header.has(SHF_ALLOC) {
                 section.index = 0;
-            } else if section.index != 0 && !section.header.has(SHF_ALLOC) {
+            } else if section.index != 0 && (!section.header.has(SHF_ALLOC) || link.options.is_relocatable()) {
                 section.header.offset = align_up(end, section.header.align.max(1));
                 end = section.header.offset.saturating_add(section.file_size());
             }

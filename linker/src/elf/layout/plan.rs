@@ -353,6 +353,9 @@ fn place_orphan<'a>(link: &Link, layout: &mut Layout<'a>, orphan: usize) {
     };
     let section = &layout.sections[orphan];
     report_orphan(link, section);
+    if link.options.is_relocatable() {
+        return layout.steps.push(Step::Section(orphan));
+    }
     let own = likeness(section.class);
     let fitness = |(position, step): (usize, &Step)| {
         let Step::Section(index) = *step else { return None };

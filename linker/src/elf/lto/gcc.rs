@@ -11,7 +11,7 @@ const SYMBOL_TYPES: &[u8] = b".gnu.lto_.ext_symtab";
 
 const FUNCTION: u8 = 1;
 
-pub(super) fn has_symbols(object: &Object) -> bool {
+pub(crate) fn has_symbols(object: &Object) -> bool {
     object.file.sections.iter().any(|section| object.file.name_onwards(section).starts_with(SYMBOLS))
 }
 

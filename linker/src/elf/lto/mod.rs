@@ -9,6 +9,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::sync::Mutex;
 
+pub(crate) use self::gcc::{has_symbols as has_gcc_ir, is_slim};
 use super::arch::Machine;
 use super::input::Inputs;
 use super::input::object::{Object, Origin};

@@ -155,6 +155,7 @@ pub(crate) struct Options {
     pub output_type: OutputType,
     pub raw_binary: bool,
     pub emit_relocs: bool,
+    pub relocatable_merge_sections: bool,
     pub define_common: bool,
     pub force_group_allocation: bool,
     pub entry: Option<Vec<u8>>,

@@ -25,7 +25,10 @@ flags! { FLAGS, |parser, o, v|
     "no-pie no-pic-executable" "Make an executable with a fixed address" =>
         if o.output_type == OutputType::Pie { o.output_type = OutputType::Executable };
     "shared Bshareable" "Make a shared library" => o.output_type = OutputType::Shared;
-    "r i Ur relocatable" "Make a relocatable object" => o.output_type = OutputType::Relocatable;
+    "r i Ur relocatable" "Make a relocatable object" =>
+        { o.output_type = OutputType::Relocatable; parser.mode.static_only = true };
+    "relocatable-merge-sections" "With -r, join sections as a full link does: .text.* in .text" =>
+        o.relocatable_merge_sections = true;
     "eh-frame-hdr" "Index the unwind tables" => o.eh_frame_hdr = true;
     "no-eh-frame-hdr" "Do not index the unwind tables" => o.eh_frame_hdr = false;
     "build-id[=STYLE]" "fast (the default), md5, sha1, sha256, uuid, 0xHEX or none" => o.build_id = build_id(v)?;

@@ -246,6 +246,9 @@ impl<'a> Exports<'a> {
         is_excluded: bool,
     ) -> Flags {
         let options = self.options;
+        if options.is_relocatable() {
+            return flags;
+        }
         let assigned = symbols.assigned_version(id);
         if flags.contains(Flags::HIDDEN) || (is_excluded && symbols.is_dynamic) {
             return flags | Flags::LOCALIZED;

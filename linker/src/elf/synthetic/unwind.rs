@@ -9,7 +9,7 @@ use crate::elf::Link;
 use crate::elf::image::Image;
 use crate::elf::raw::records_mut;
 use crate::elf::sections::State;
-use crate::elf::unwind::{Fde, Frames, Record};
+use crate::elf::unwind::{Fde, Frames, Record, Table};
 use crate::elf::write::relocate;
 
 const INDEX_HEADER: usize = 12;
@@ -60,9 +60,11 @@ impl<'u, 'a> UnwindTable<'u, 'a> {
                 });
             }
         }
-        let has_input = frames.objects.iter().any(|object| !object.tables.is_empty());
+        // Other objects' records will follow those of a partial link, unless it includes the start file that ends them.
+        let ends = |table: &Table| !link.options.is_relocatable() || table.data == [0; TERMINATOR];
+        let has_end = frames.objects.iter().flat_map(|object| &object.tables).any(ends);
         let parts = std::iter::once(size as usize).chain(sizes.iter().map(|size| size.0));
-        let spans = Spans::of(parts.chain([if has_input { TERMINATOR } else { 0 }]));
+        let spans = Spans::of(parts.chain([if has_end { TERMINATOR } else { 0 }]));
         Self { frames, cies, cie_offsets, spans, indexed: sizes.iter().map(|size| size.1).sum() }
     }
 
@@ -75,40 +77,47 @@ impl<'u, 'a> UnwindTable<'u, 'a> {
         ]
     }
 
-    fn write_part(&self, image: &Image<'_, 'a>, part: usize, out: &mut [u8]) -> Result<()> {
-        let start = self.spans.start(part);
-        let mut position = 0;
-        let mut write = |file: usize, record: &Record, fde: Option<&Fde>| {
-            let frames = &self.frames.objects[file];
-            let out = &mut out[position..][..record.size as usize];
-            out.copy_from_slice(frames.bytes(record));
-            let offset = start + position as u64;
-            if let Some(fde) = fde {
-                let distance = offset + 4 - u64::from(self.cie_offsets[file][fde.cie as usize]);
-                out[4..8].copy_from_slice(&(distance as u32).to_le_bytes());
-            }
-            let address = image.address(Role::UnwindTable).wrapping_add(offset);
-            relocate::unwind_record(
-                image,
-                file,
-                frames,
-                record,
-                fde.map(|fde| function_address(image, file, fde)),
-                address,
-                out,
-            );
-            position += record.size as usize;
+    /// The parts that hold records: all CIEs, and then each object's FDEs.
+    pub fn part_count(&self) -> usize {
+        self.frames.objects.len() + 1
+    }
+
+    /// Calls `visit` with the object, the record, its FDE if it is one, and its offset in the table.
+    #[inline]
+    pub fn each_record(&self, link: &Link, part: usize, mut visit: impl FnMut(usize, &Record, Option<&Fde>, u64)) {
+        let mut offset = self.spans.start(part);
+        let mut next = |file: usize, record: &Record, fde: Option<&Fde>| {
+            visit(file, record, fde, offset);
+            offset += u64::from(record.size);
         };
         match part.checked_sub(1) {
             None => self
                 .cies
                 .iter()
-                .for_each(|&(file, index)| write(file, &self.frames.objects[file].cies[index].record, None)),
-            Some(file) if file < self.frames.objects.len() => {
-                live_fdes(image.link, self.frames, file).for_each(|fde| write(file, &fde.record, Some(fde)));
+                .for_each(|&(file, index)| next(file, &self.frames.objects[file].cies[index].record, None)),
+            Some(file) if part < self.part_count() => {
+                live_fdes(link, self.frames, file).for_each(|fde| next(file, &fde.record, Some(fde)));
             }
             Some(_) => {}
         }
+    }
+
+    fn write_part(&self, image: &Image<'_, 'a>, part: usize, out: &mut [u8]) -> Result<()> {
+        let start = self.spans.start(part);
+        self.each_record(image.link, part, |file, record, fde, offset| {
+            let frames = &self.frames.objects[file];
+            let out = &mut out[(offset - start) as usize..][..record.size as usize];
+            out.copy_from_slice(frames.bytes(record));
+            if let Some(fde) = fde {
+                let distance = offset + 4 - u64::from(self.cie_offsets[file][fde.cie as usize]);
+                out[4..8].copy_from_slice(&(distance as u32).to_le_bytes());
+            }
+            if !image.link.options.is_relocatable() {
+                let (function, table) =
+                    (fde.map(|fde| function_address(image, file, fde)), image.address(Role::UnwindTable));
+                relocate::unwind_record(image, file, frames, record, function, table.wrapping_add(offset), out);
+            }
+        });
         Ok(())
     }
 

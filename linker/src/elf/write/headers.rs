@@ -16,10 +16,14 @@ pub(super) fn all(image: &Image) -> Vec<(u64, Vec<u8>)> {
     sections.extend(layout.kept().map(|section| section.header));
     let has_table = layout.section_table_offset != 0;
     let mut header = FileHeader {
-        kind: if link.options.output_type == OutputType::Executable { ET_EXEC } else { ET_DYN },
-        entry: entry_address(image),
+        kind: match link.options.output_type {
+            OutputType::Executable => ET_EXEC,
+            OutputType::Pie | OutputType::Shared => ET_DYN,
+            OutputType::Relocatable => ET_REL,
+        },
+        entry: if link.options.is_relocatable() { 0 } else { entry_address(image) },
         program_offset: if layout.segments.is_empty() { 0 } else { size_of::<FileHeader>() as u64 },
-        program_size: size_of::<ProgramHeader>() as u16,
+        program_size: if link.options.is_relocatable() { 0 } else { size_of::<ProgramHeader>() as u16 },
         program_count: layout.segments.len() as u16,
         section_offset: layout.section_table_offset,
         ..link.file_header()

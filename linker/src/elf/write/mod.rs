@@ -47,7 +47,7 @@ pub(crate) struct Renderer<'r, 'a> {
 
 pub(crate) fn file<'a>(renderer: Renderer<'_, 'a>) -> Result<OutputFile<'a>> {
     let Image { link, layout, .. } = *renderer.image;
-    let kind = OutputKind { executable: true, recycle: true };
+    let kind = OutputKind { executable: !link.options.is_relocatable(), recycle: true };
     let output = OutputFile::create(link.session, link.inputs.output_path(), layout.file_size, kind)?;
     let headers = headers::all(renderer.image);
     let mut sections: Vec<&OutputSection> = layout.kept().filter(|section| section.file_size() != 0).collect();

@@ -69,6 +69,11 @@ pub(crate) fn unwind_record(
     });
 }
 
+/// The address that a debug section shows for dead code. A pair of zeros would end these two kinds of list early.
+pub(crate) fn tombstone(section: &[u8]) -> u64 {
+    u64::from(section.ends_with(b"debug_ranges") || section.ends_with(b"debug_loc"))
+}
+
 /// An input section, for writing it.
 pub(crate) struct Relocator<'r, 'a> {
     pub image: &'r Image<'r, 'a>,
@@ -338,8 +343,7 @@ impl<'r, 'a> Relocator<'r, 'a> {
     /// Relocates a section that is not loaded, such as debug information. `out` holds its bytes from `origin` on.
     pub fn apply_unloaded<A: Arch>(&self, relocations: &[Rela], origin: u64, out: &mut [u8]) {
         let (name, address) = (self.object.file.name(self.header()), self.address());
-        // A pair of zeros would end these lists early.
-        let tombstone = u64::from(name.ends_with(b"debug_ranges") || name.ends_with(b"debug_loc"));
+        let tombstone = tombstone(name);
         let (sections, types) = (&self.image.link.sections, &A::CPU.relocations);
         for (index, relocation) in relocations.iter().enumerate() {
             prefetch(relocations, index + 32);

@@ -5,6 +5,10 @@
 // once $ echo '.globl v7, v65999' >>many.s && compile many.s
 // $ cc main.o many.o && run
 // = 7 65999
+// # This bypasses eu-elflint, which takes section 65522 for SHN_COMMON.
+// kld $ $LINKER -r many.o -o partial.o && readelf -h partial.o && cc main.o partial.o -Wl,--gc-sections && run
+// ~ Number of section headers: +0 \(660\d\d\)
+// ~ ^7 65999$
 
 extern int v7, v65999;
 int main(void) { printf("%d %d\n", v7, v65999); }

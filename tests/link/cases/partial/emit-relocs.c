@@ -1,0 +1,12 @@
+// --emit-relocs keeps the relocations, at their final addresses.
+//
+// arch: all
+// flags: -fno-PIE
+// $ cc -no-pie main.o -Wl,--emit-relocs && run && readelf -r a.out
+// ~ '\.rela\.text'
+// ~ helper
+// $ readelf -r a.out | grep -E "^0*$(symbols | sed -n 's/^pointer 0x//p') .* target \+ 8$"
+
+int target[4], *pointer = target + 2;
+int helper(void) { return *pointer; }
+int main(void) { return helper(); }
