@@ -1,6 +1,7 @@
 //! The command line: one module for each subcommand, with its arguments and its `run`.
 
 mod demangle;
+mod diff;
 mod generate;
 mod info;
 mod input;
@@ -36,6 +37,8 @@ enum Command {
     Types(types::TypesArgs),
     /// Print a file's Objective-C interfaces
     Objc(objc::ObjcArgs),
+    /// Compare two builds of a library; exit with 1 if a change breaks its users, and 2 on trouble
+    Diff(diff::DiffArgs),
     /// Print a completion script for a shell
     Completions(generate::CompletionsArgs),
     /// Print the manual page, or write one page for each command
@@ -61,12 +64,15 @@ type Outcome = Result<ExitCode, Failure>;
 
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
-    let outcome = match Cli::parse_from(arguments()).command {
+    let command = Cli::parse_from(arguments()).command;
+    let trouble = if matches!(command, Command::Diff(_)) { ExitCode::from(diff::TROUBLE) } else { ExitCode::FAILURE };
+    let outcome = match command {
         Command::Demangle(args) => demangle::run(&args),
         Command::Info(args) => info::run(&args),
         Command::Symbols(args) => symbols::run(&args),
         Command::Types(args) => types::run(&args),
         Command::Objc(args) => objc::run(&args),
+        Command::Diff(args) => diff::run(&args),
         Command::Completions(args) => generate::completions(&args),
         Command::Man(args) => generate::man(&args),
     };
@@ -76,7 +82,7 @@ pub fn main() -> ExitCode {
         Err(failure) => {
             // With standard error gone too, the exit status is all that is left to report through.
             let _ = writeln!(io::stderr(), "kinspect: error: {failure}");
-            ExitCode::FAILURE
+            trouble
         }
     }
 }

@@ -14,6 +14,7 @@ pub(super) const KEYWORD: Style = AnsiColor::Magenta.on_default();
 pub(super) const NAME: Style = Style::new().bold();
 pub(super) const TYPE: Style = AnsiColor::Cyan.on_default();
 pub(super) const COMMENT: Style = Style::new().dimmed();
+pub(super) const ALERT: Style = AnsiColor::Red.on_default().bold();
 
 const BUFFER_SIZE: usize = 1 << 16;
 

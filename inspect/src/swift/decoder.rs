@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use foldhash::HashMap;
-use kabi::mangling::{Kind, NodeId, Style};
+use kabi::mangling::{Kind, NodeId, Style, Tree};
 use kabi::metadata::SwiftSection;
 
 use super::model::{Era, Scope, TypeName};
@@ -19,10 +19,9 @@ pub(super) struct Decoder<'m, 'a> {
     pub names: Names<'m, 'a>,
     pub budget: Budget,
     warnings: Warnings,
-    /// The symbols that may name methods and requirements, by address.
-    symbols: &'m HashMap<u64, &'m str>,
+
     member_names: HashMap<u64, Option<Arc<str>>>,
-    printed: HashMap<NodeId, Arc<str>>,
+    printed: HashMap<NodeId, TypeName>,
     ids: HashMap<NodeId, Arc<str>>,
 }
 
@@ -31,10 +30,9 @@ impl<'m, 'a> Decoder<'m, 'a> {
         Self {
             memory,
             unit: Unit::new(era),
-            names: Names::new(memory, era),
+            names: Names::new(memory, era, symbols),
             budget: Budget::new(memory),
             warnings: Warnings::default(),
-            symbols,
             member_names: HashMap::default(),
             printed: HashMap::default(),
             ids: HashMap::default(),
@@ -67,15 +65,22 @@ impl<'m, 'a> Decoder<'m, 'a> {
     }
 
     pub fn print(&mut self, node: NodeId) -> Result<TypeName, Fault> {
-        let text = match self.printed.get(&node) {
-            Some(text) => text.clone(),
+        let name = match self.printed.get(&node) {
+            Some(name) => name.clone(),
             None => {
-                let text = self.unit.tree.node(node).print(Style::Full).map_err(|error| error.to_string())?;
-                self.printed.entry(node).or_insert(text.into()).clone()
+                let tree = &mut self.unit.tree;
+                let print = |tree: &Tree, node| {
+                    tree.node(node).print(Style::Full).map(Arc::from).map_err(|error| error.to_string())
+                };
+                let text = print(tree, node)?;
+                let written = Some(nodes::as_written(tree, node)).filter(|&written| written != node);
+                let source = written.map(|written| print(tree, written)).transpose()?;
+                let is_tuple = tree.node(node).unwrap_type().kind() == Kind::Tuple;
+                self.printed.entry(node).or_insert(TypeName { text, source, node, is_tuple }).clone()
             }
         };
-        self.budget.spend(text.len() as u64)?;
-        Ok(TypeName { text, node, is_tuple: self.unit.tree.node(node).unwrap_type().kind() == Kind::Tuple })
+        self.budget.spend(name.len() as u64)?;
+        Ok(name)
     }
 
     /// The type whose mangled name is at `address`. `None` for null, and for a type that only running code can name.
@@ -130,7 +135,7 @@ impl<'m, 'a> Decoder<'m, 'a> {
 
     /// The symbol at `address`, here or in another image.
     pub fn symbol(&self, address: u64) -> Option<&'m str> {
-        self.memory.import(address).or_else(|| self.symbols.get(&address).copied())
+        self.memory.import(address).or_else(|| self.names.symbols.get(&address).copied())
     }
 
     /// The declaration that the method or requirement descriptor at `address` stands for, if a symbol says.

@@ -45,7 +45,9 @@ impl Decoder<'_, '_> {
     /// Decodes what is listed, and what that mentions.
     pub fn decode_descriptors(&mut self, listing: &Listing) {
         let (mut done, mut reflected) = (HashSet::default(), HashSet::default());
-        for &address in listing.types.iter().filter(|&&address| done.insert(address)) {
+        // A descriptor that several objects had is listed once for each, and so it is here.
+        for &address in &listing.types {
+            done.insert(address);
             let declared = self.attempt("type descriptor", address, |this| this.nominal_type(address, &mut reflected));
             self.unit.types.extend(declared);
         }

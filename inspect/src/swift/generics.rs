@@ -1,6 +1,6 @@
 //! Generic signatures and their requirements.
 
-use kabi::mangling::{Kind, Node, NodeId, Style, Tree};
+use kabi::mangling::{Kind, NodeId, Style, Tree};
 use kabi::metadata::Source;
 use kabi::metadata::stable::{
     ContextDescriptor, GenericHeader, GenericParameter, GenericParameterKind, GenericRequirement, InvertibleProtocols,
@@ -48,7 +48,8 @@ impl Clause {
                 (Kind::DependentGenericInverseConformanceRequirement, tree.add_index(Kind::Index, is_escapable.into()))
             }
         };
-        tree.add(kind, &[self.subject, constraint])
+        let terms = [self.subject, constraint].map(|term| nodes::as_written(tree, term));
+        tree.add(kind, &terms)
     }
 
     fn spelling(&self, tree: &Tree) -> (String, Relation, String) {
@@ -252,24 +253,21 @@ impl Decoder<'_, '_> {
         clauses.iter().map(requirement).collect()
     }
 
-    /// An associated type goes without its protocol here, as Swift writes it.
     fn requirement_term(&mut self, node: NodeId, in_protocol: bool) -> Result<TypeName, Fault> {
-        let mut base = self.unit.tree.node(node).unwrap_type();
-        let mut members = Vec::new();
-        while let (Kind::DependentMemberType, Some(inner), Some(member)) = (base.kind(), base.child(0), base.child(1)) {
-            members.push(member.text().or_else(|| member.child(0).and_then(Node::text)).unwrap_or_default());
-            base = inner.unwrap_type();
-        }
-        if members.is_empty() && !in_protocol {
-            return self.print(node);
-        }
-        let text = base.print_with_names(Style::Full, &|depth, index| {
-            (in_protocol && (depth, index) == (0, 0)).then(|| "Self".into())
-        });
-        let text =
-            members.iter().rev().fold(text.map_err(|error| error.to_string())?, |path, member| path + "." + member);
-        self.budget.spend(text.len() as u64)?;
-        Ok(TypeName { text: text.into(), node, is_tuple: false })
+        let name = self.print(node)?;
+        let text = if in_protocol {
+            let written = nodes::as_written(&mut self.unit.tree, node);
+            let parameter = |depth, index| ((depth, index) == (0, 0)).then(|| "Self".to_owned());
+            self.unit
+                .tree
+                .node(written)
+                .print_with_names(Style::Full, &parameter)
+                .map_err(|error| error.to_string())?
+                .into()
+        } else {
+            name.source.clone().unwrap_or_else(|| name.text.clone())
+        };
+        Ok(TypeName { text, source: None, ..name })
     }
 
     /// How the parameters from `first` on are declared.

@@ -53,7 +53,7 @@ pub struct Options {
     pub layouts: Layouts,
     /// The folders that hold the libraries which define imported types. An image's run path comes after them.
     pub library_folders: Vec<PathBuf>,
-    /// Whether symbols that stripping removes may name methods too.
+    /// Whether symbols that stripping removes may name methods, and the types of noncopyable fields, too.
     pub local_symbols: bool,
 }
 
@@ -141,7 +141,8 @@ fn naming_symbols<'a>(image: &Image<'a>, depth: Depth, has_no_sections: bool) ->
     let mut symbols = if wants_all || image.kind() == Kind::Object { image.symbols() } else { image.exports() };
     symbols.retain(|symbol| {
         let is_2017 = symbol.name.starts_with("_S") || symbol.name.starts_with("__S");
-        let names_member = ["Tq", "Tl", "Tb", "Tn"].iter().any(|suffix| symbol.name.ends_with(suffix));
+        let names_member = ["Tq", "Tl", "Tb", "Tn"].iter().any(|suffix| symbol.name.ends_with(suffix))
+            || symbol.name.trim_start_matches('_').starts_with(names::ACCESSOR_PREFIX);
         is_2017
             || (names_member
                 && (local_symbols || (symbol.binding != Binding::Local && !has_no_sections) || symbol.exported))

@@ -19,6 +19,9 @@ const MAX_DEPTH: usize = 128;
 /// The longest mangled type name that is read.
 const MAX_NAME: usize = 1 << 16;
 
+/// How the symbol starts that marks a type which only running code can name.
+pub(super) const ACCESSOR_PREFIX: &str = "get_type_metadata ";
+
 /// A module, an extension or a declaration. An anonymous context stands for its parent.
 #[derive(Clone)]
 pub(super) struct Context {
@@ -42,6 +45,8 @@ impl Context {
 pub(super) struct Names<'m, 'a> {
     pub(super) memory: &'m Memory<'a>,
     pub(super) era: Era,
+    /// The symbols that may name what the records do not, by address.
+    pub symbols: &'m HashMap<u64, &'m str>,
     contexts: HashMap<u64, Result<Context, Fault>>,
     mangled: HashMap<u64, Result<Option<NodeId>, Fault>>,
     /// The descriptors and names being decoded.
@@ -56,10 +61,11 @@ pub(super) struct Names<'m, 'a> {
 }
 
 impl<'m, 'a> Names<'m, 'a> {
-    pub fn new(memory: &'m Memory<'a>, era: Era) -> Self {
+    pub fn new(memory: &'m Memory<'a>, era: Era, symbols: &'m HashMap<u64, &'m str>) -> Self {
         Self {
             memory,
             era,
+            symbols,
             contexts: HashMap::default(),
             mangled: HashMap::default(),
             pending: Vec::new(),
@@ -121,7 +127,15 @@ impl<'m, 'a> Names<'m, 'a> {
             resolved = node.clone().map(|node| node.map(drop));
             node.ok().flatten()
         });
-        resolved?.map(|()| parsed.map_err(describe)).transpose()
+        if resolved?.is_some() {
+            return parsed.map(Some).map_err(describe);
+        }
+        // The stand-in for the name has a symbol, such as `get_type_metadata 4main4FileV.2`.
+        let spelled = self
+            .symbols
+            .get(&address)
+            .and_then(|symbol| symbol.strip_prefix(ACCESSOR_PREFIX)?.split([' ', '.']).next());
+        Ok(spelled.and_then(|name| tree.parse_type(name.as_bytes()).ok()))
     }
 
     fn resolve(&mut self, tree: &mut Tree, name: u64, reference: SymbolicReference) -> Result<Option<NodeId>, Fault> {
@@ -317,11 +331,10 @@ impl<'m, 'a> Names<'m, 'a> {
         self.contexts.insert(address, Ok(Context { depths: depths.clone(), ..Context::new(node, address) }));
         let clause = self.extension_clause(tree, address, declared)?;
         if clause.is_empty() {
-            return Ok((node, depths));
+            let is_at_home = nodes::module(tree.node(declared)) == nodes::module(tree.node(module));
+            return Ok((if is_at_home { declared } else { node }, depths));
         }
-        let mut signature: Vec<_> =
-            counts.iter().map(|&count| tree.add_index(Kind::DependentGenericParamCount, count as u64)).collect();
-        signature.extend(clause.iter().map(|requirement| requirement.mangling(tree)));
+        let signature: Vec<_> = clause.iter().map(|requirement| requirement.mangling(tree)).collect();
         children.push(tree.add(Kind::DependentGenericSignature, &signature));
         Ok((tree.add(Kind::Extension, &children), depths))
     }

@@ -124,3 +124,29 @@ pub(super) fn parameters_mentioned(node: Node<'_>, depth: usize) -> usize {
         _ => node.children().map(|child| parameters_mentioned(child, depth)).max().unwrap_or(0),
     }
 }
+
+/// Whether a type's mangling says more than its source does.
+pub(super) fn has_annotations(node: Node<'_>) -> bool {
+    match node.kind() {
+        Kind::Extension | Kind::PrivateDeclName | Kind::LocalDeclName => true,
+        Kind::DependentAssociatedTypeRef => node.children().len() > 1,
+        _ => node.children().any(has_annotations),
+    }
+}
+
+/// A type as source code has it: without the extension, file or protocol that declares each part of its name.
+pub(super) fn as_written(tree: &mut Tree, id: NodeId) -> NodeId {
+    let node = tree.node(id);
+    if !has_annotations(node) {
+        return id;
+    }
+    let (kind, children): (_, Vec<_>) = (node.kind(), node.children().map(Node::id).collect());
+    match (kind, children.as_slice()) {
+        (Kind::Extension | Kind::PrivateDeclName | Kind::LocalDeclName, [_, inner, ..]) => as_written(tree, *inner),
+        (Kind::DependentAssociatedTypeRef, [name, ..]) => tree.add(kind, &[*name]),
+        _ => {
+            let children: Vec<_> = children.iter().map(|&child| as_written(tree, child)).collect();
+            tree.add(kind, &children)
+        }
+    }
+}

@@ -11,13 +11,23 @@ use kabi::metadata::{Source, legacy};
 use super::decoder::Decoder;
 use super::generics::{self, Signature};
 use super::model::{
-    Conformance, Era, Field, MemberKind, Method, OpaqueType, Override, Requirement, Scope, TypeDecl, TypeKind,
+    Conformance, Era, Field, MemberKind, Method, OpaqueType, Override, Relation, Requirement, Scope, TypeDecl, TypeKind,
 };
 use crate::image::{Cursor, Fault, Slot};
 
 /// Nameless fields, for a type whose reflection records are missing.
 pub(super) fn placeholders(count: u64, with_payload: u64) -> Vec<Field> {
     (0..count).map(|index| Field { payload: index < with_payload, ..Field::default() }).collect()
+}
+
+/// The conditions of a conditionally suppressed protocol as source code has them. The records say what stays
+/// suppressed, so whatever else the type's signature suppresses is required.
+fn restated(signature: &[Requirement], mut conditions: Vec<Requirement>) -> Vec<Requirement> {
+    let is_suppression = |requirement: &Requirement| requirement.relation == Relation::Suppresses;
+    let lifted = signature.iter().filter(|&own| is_suppression(own) && !conditions.contains(own));
+    let lifted: Vec<_> = lifted.map(|own| Requirement { relation: Relation::Conforms, ..own.clone() }).collect();
+    conditions.retain(|condition| !is_suppression(condition) && !signature.contains(condition));
+    [lifted, conditions].concat()
 }
 
 impl Decoder<'_, '_> {
@@ -164,7 +174,7 @@ impl Decoder<'_, '_> {
             let conditions = self.names.clauses(&mut self.unit.tree, conditions, &depths)?;
             let mut conformance =
                 Conformance::new(declared.name.clone(), declared.scope.id.clone(), self.print(protocol)?, address);
-            conformance.conditions = self.requirements(&conditions, false)?;
+            conformance.conditions = restated(&declared.facts.signature, self.requirements(&conditions, false)?);
             declared.restored.push(conformance);
         }
         Ok(())

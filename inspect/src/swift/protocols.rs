@@ -42,6 +42,7 @@ impl Decoder<'_, '_> {
         let mut protocol = ProtocolDecl::new(name, scope);
         protocol.address = Some(address);
         protocol.class_bound = !descriptor.flags.allows_any_type();
+        protocol.resilient = descriptor.flags.is_resilient_protocol();
         let names = memory.optional_string(descriptor.associated_type_names)?.unwrap_or_default();
         protocol.associated_types = names.split_whitespace().map(str::to_owned).collect();
 

@@ -22,35 +22,37 @@ impl Decoder<'_, '_> {
     pub fn read_metadata(&mut self) {
         let mut types = std::mem::take(&mut self.unit.types);
         let is_fixed = |declared: &TypeDecl| !declared.is_generic() && !declared.facts.runtime_layout;
-        let by_descriptor: HashMap<u64, usize> = types
+        let fixed = types
             .iter()
-            .enumerate()
-            .filter(|(_, t)| is_fixed(t))
-            .filter_map(|(index, t)| Some((t.address?, index)))
-            .collect();
-        let addresses = by_descriptor.keys().min().zip(by_descriptor.keys().max()).map(|(&first, &last)| first..=last);
-        let mut references = Vec::new();
-        if let Some(addresses) = addresses {
+            .filter(|declared| is_fixed(declared))
+            .filter_map(|declared| Some((declared.address?, declared.kind)));
+        let kinds: HashMap<u64, TypeKind> = fixed.collect();
+        let mut found = HashMap::default();
+        if let (Some(&first), Some(&last)) = (kinds.keys().min(), kinds.keys().max()) {
             self.memory.for_each_pointer(|place, value| {
-                if addresses.contains(&value) {
-                    references.extend(by_descriptor.get(&value).map(|&index| (place, index)));
+                if (first..=last).contains(&value)
+                    && let Some(metadata) = kinds.get(&value).and_then(|&kind| self.metadata_around(place, kind))
+                {
+                    found.entry(value).or_insert(metadata);
                 }
             });
         }
-        for (place, index) in references {
-            let declared = &mut types[index];
-            if declared.facts.stored.is_none()
-                && let Some(metadata) = self.metadata_around(place, declared.kind)
-            {
+        for declared in &mut types {
+            if let Some(&metadata) = declared.address.and_then(|descriptor| found.get(&descriptor)) {
                 self.attempt("type metadata", metadata, |this| this.read_layout(declared, metadata));
             }
         }
         self.unit.types = types;
     }
 
+    /// Whether classes have the form of Objective-C's, as they did everywhere before the stable ABI.
+    fn has_objc_classes(&self) -> bool {
+        self.memory.format == Format::MachO || self.era() != Era::Stable
+    }
+
     /// The bytes of a class's metadata before its flags.
     fn class_prefix_size(&self) -> u64 {
-        if self.memory.format == Format::MachO || self.era() != Era::Stable {
+        if self.has_objc_classes() {
             self.memory.size_of::<ObjcClassPrefix<Slot>>()
         } else {
             self.memory.size_of::<NativeClassPrefix<Slot>>()
@@ -58,17 +60,28 @@ impl Decoder<'_, '_> {
     }
 
     /// The address point of the metadata whose pointer to its descriptor is at `place`, if that is what is there.
-    pub fn metadata_around(&self, place: u64, kind: TypeKind) -> Option<u64> {
+    fn metadata_around(&self, place: u64, kind: TypeKind) -> Option<u64> {
         let (memory, word) = (self.memory, self.memory.pointer_size);
         if kind == TypeKind::Class {
             let fixed_part = place.checked_sub(memory.size_of::<ClassMetadata<Slot>>() - 2 * word)?;
+            let metadata = fixed_part.checked_sub(self.class_prefix_size())?;
             let class: ClassMetadata<Slot> = memory.read(fixed_part).ok()?;
-            let is_plausible = class.instance_address_point == 0
+            let alignment = u64::from(class.instance_alignment_mask) + 1;
+            // The word before a class's flags marks it as Swift's, or its first word gives its kind.
+            let is_marked = if self.has_objc_classes() {
+                memory.pointer(fixed_part - word).ok()? & kabi::objc::records::SWIFT_CLASS_BITS != 0
+            } else {
+                MetadataKind(memory.pointer(metadata).ok()?) == MetadataKind::CLASS
+                    && class.flags.uses_swift_refcounting()
+            };
+            let is_plausible = class.flags.0 < 0x100
+                && (class.instance_address_point, class.reserved) == (0, 0)
                 && u64::from(class.instance_size) >= word
-                && (u32::from(class.instance_alignment_mask) + 1).is_power_of_two()
-                && (2 * word..class.class_size.into()).contains(&class.class_address_point.into())
-                && class.flags.0 < 0x100;
-            return fixed_part.checked_sub(self.class_prefix_size()).filter(|_| is_plausible);
+                && alignment.is_power_of_two()
+                && alignment >= word
+                && (2..=3).contains(&(u64::from(class.class_address_point) / word))
+                && u64::from(class.class_size) >= u64::from(class.class_address_point) + place + word - metadata;
+            return (is_marked && is_plausible).then_some(metadata);
         }
         let metadata = place.checked_sub(word)?;
         let found = memory.word(metadata).ok()?;

@@ -5,7 +5,7 @@ use std::io;
 
 use foldhash::{HashMap, HashSet};
 use kinspect::swift::{
-    Conformance, Field, MemberKind, Metadata, Method, ProtocolDecl, Requirement, Scope, TypeDecl, TypeKind,
+    Conformance, Field, MemberKind, Metadata, Method, ProtocolDecl, Requirement, Scope, TypeDecl, TypeKind, TypeName,
 };
 
 use super::{TypesArgs, drawing};
@@ -112,11 +112,13 @@ struct Printer<'p, 'm> {
 
 pub(super) fn print(text: &mut Text, metadata: &Metadata, args: &TypesArgs) -> io::Result<()> {
     let mut printer = Printer { text, args, nested: HashMap::default(), adopted: HashMap::default() };
-    let printed: HashSet<&str> = metadata.types.iter().map(|declared| &*declared.scope.id).collect();
+    // A type that the binary lists twice is declared once.
+    let mut printed = HashSet::default();
+    let types: Vec<_> = metadata.types.iter().filter(|declared| printed.insert(&*declared.scope.id)).collect();
     let mut modules: Vec<(&str, Vec<Declaration<'_>>)> = Vec::new();
     let mut module_numbers = HashMap::default();
     for declaration in
-        metadata.protocols.iter().map(Declaration::Protocol).chain(metadata.types.iter().map(Declaration::Type))
+        metadata.protocols.iter().map(Declaration::Protocol).chain(types.into_iter().map(Declaration::Type))
     {
         let scope = declaration.scope();
         match scope.parent_id.as_deref().filter(|parent| scope.extension.is_none() && printed.contains(parent)) {
@@ -160,7 +162,7 @@ impl<'m> Printer<'_, 'm> {
     fn top_level(&mut self, declaration: Declaration<'m>) -> io::Result<()> {
         let scope = declaration.scope();
         let Some(parent) = &scope.parent else { return self.declaration(declaration) };
-        self.text.put(KEYWORD, "extension ").put(TYPE, parent);
+        self.text.put(KEYWORD, "extension ").put(TYPE, parent.as_written());
         self.open(scope.extension.as_deref().unwrap_or_default(), None)?;
         self.declaration(declaration)?;
         self.close()
@@ -214,7 +216,7 @@ impl<'m> Printer<'_, 'm> {
         let conformances = self.adopted.remove(&*declared.scope.id).unwrap_or_default();
         let suppressed: Vec<_> = declared.suppressed.iter().map(|name| format!("~Swift.{name}")).collect();
         let inherited = declared.superclass.iter().chain(conformances.iter().map(|conformance| &conformance.protocol));
-        self.inherits(inherited.map(|name| &**name).chain(suppressed.iter().map(String::as_str)));
+        self.inherits(inherited.map(TypeName::as_written).chain(suppressed.iter().map(String::as_str)));
         self.open(&declared.requirements, declared.address)?;
 
         if self.args.layout {
@@ -255,7 +257,7 @@ impl<'m> Printer<'_, 'm> {
     fn field(&mut self, declared: &TypeDecl, index: usize, field: &Field) {
         let nameless = || format!("_{index}");
         let name = field.name.as_deref().map_or_else(|| nameless().into(), std::borrow::Cow::Borrowed);
-        let type_name = field.type_name.as_deref().unwrap_or(UNKNOWN_TYPE);
+        let type_name = field.type_name.as_ref().map_or(UNKNOWN_TYPE, TypeName::as_written);
         if declared.kind == TypeKind::Enum {
             self.text
                 .put(KEYWORD, if field.indirect && field.payload { "indirect case " } else { "case " })
@@ -302,7 +304,7 @@ impl<'m> Printer<'_, 'm> {
             .filter(|associated| seen.insert(&associated.name))
         {
             self.text.put(KEYWORD, "typealias ").put(PLAIN, format_args!("{} = ", Identifier(&associated.name)));
-            self.text.put(TYPE, associated.type_name.as_deref().unwrap_or(UNKNOWN_TYPE)).end_line()?;
+            self.text.put(TYPE, associated.type_name.as_ref().map_or(UNKNOWN_TYPE, TypeName::as_written)).end_line()?;
         }
         for conformance in conformances.iter().filter(|_| self.args.witnesses) {
             for witness in &conformance.witnesses {
@@ -319,7 +321,7 @@ impl<'m> Printer<'_, 'm> {
         self.text.put(NAME, Identifier(&protocol.scope.identifier));
         let is_implied = protocol.objc || !protocol.inherits.is_empty();
         let any_object = (protocol.class_bound && !is_implied).then_some("Swift.AnyObject");
-        self.inherits(protocol.inherits.iter().map(|name| &**name).chain(any_object));
+        self.inherits(protocol.inherits.iter().map(TypeName::as_written).chain(any_object));
         // A bound on an associated type of its own goes where that is declared.
         let bounded = |requirement: &Requirement| {
             let name = requirement.subject.strip_prefix("Self.").filter(|_| requirement.bound().is_some())?;
@@ -349,14 +351,14 @@ impl<'m> Printer<'_, 'm> {
     }
 
     fn extension(&mut self, conformance: &Conformance) -> io::Result<()> {
-        self.text.put(KEYWORD, "extension ").put(TYPE, &conformance.type_name).put(PLAIN, ": ");
+        self.text.put(KEYWORD, "extension ").put(TYPE, conformance.type_name.as_written()).put(PLAIN, ": ");
         if conformance.retroactive {
             self.text.put(KEYWORD, "@retroactive ");
         }
         if let Some(actor) = &conformance.global_actor {
             self.text.put(KEYWORD, format_args!("@{actor} "));
         }
-        self.text.put(TYPE, &conformance.protocol);
+        self.text.put(TYPE, conformance.protocol.as_written());
         self.open(&conformance.conditions, Some(conformance.address))?;
         self.conformance_members(&[conformance])?;
         self.close()

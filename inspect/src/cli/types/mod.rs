@@ -33,7 +33,7 @@ pub(super) struct TypesArgs {
     /// Show the addresses of descriptors and functions
     #[arg(long)]
     addresses: bool,
-    /// Name methods also by the symbols that stripping removes
+    /// Also use the symbols that stripping removes, to name methods and the types of noncopyable fields
     #[arg(long)]
     local_symbols: bool,
 }

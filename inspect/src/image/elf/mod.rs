@@ -146,7 +146,23 @@ fn load_as<'a, Elf: FileHeader>(image: &Image<'a>, memory: &mut Memory<'a>) -> R
         memory.add_region(address, bytes, is_fixed || segment.p_flags(file.endian).0 & elf::PF_W.0 != 0);
     }
     memory.sort_regions();
+    if !memory.has_sections() {
+        memory.sections = bracketed_sections(&dynamic_symbols(image));
+    }
     relocations::apply(&file, memory)
+}
+
+/// The Swift sections whose `__start_` and `__stop_` symbols are exported, as gold leaves them in a library.
+fn bracketed_sections(symbols: &[Symbol<'_>]) -> Vec<(String, std::ops::Range<u64>)> {
+    let bounds = |prefix: &'static str| {
+        let named = symbols
+            .iter()
+            .filter(|symbol| symbol.exported)
+            .filter_map(move |symbol| Some((symbol.name.strip_prefix(prefix)?, symbol.address)));
+        named.filter(|(name, _)| name.starts_with("swift"))
+    };
+    let ends: foldhash::HashMap<_, _> = bounds("__stop_").collect();
+    bounds("__start_").filter_map(|(name, start)| Some((name.to_owned(), start..*ends.get(name)?))).collect()
 }
 
 fn dynamic_symbols_as<'a, Elf: FileHeader>(image: &Image<'a>) -> Option<Vec<Symbol<'a>>> {

@@ -5,10 +5,10 @@
 
 use std::rc::Rc;
 
-use foldhash::{HashMap, HashSet};
+use foldhash::HashMap;
 use kabi::layout::swift::{
     Body, Builtin, Case, Counting, DeclId, Definition, Engine, Existential, FunctionKind, Os, Ownership, Parameter,
-    Target, Type,
+    Recorded, Target, Type,
 };
 use kabi::mangling::{Kind, Node, NodeId};
 
@@ -71,7 +71,7 @@ pub(super) struct Lowering<'w> {
     ids: HashMap<Entry, DeclId>,
     definitions: HashMap<DeclId, Option<Rc<Described>>>,
     /// The types whose fields do not add up to what the binary records.
-    pub distrusted: HashSet<DeclId>,
+    pub distrusted: HashMap<DeclId, Recorded>,
     standard: HashMap<String, bool>,
     depth: usize,
     steps_left: usize,
@@ -86,7 +86,7 @@ impl<'w> Lowering<'w> {
             declarations: Vec::new(),
             ids: HashMap::default(),
             definitions: HashMap::default(),
-            distrusted: HashSet::default(),
+            distrusted: HashMap::default(),
             standard: HashMap::default(),
             depth: 0,
             steps_left: 0,
@@ -137,6 +137,13 @@ impl<'w> Lowering<'w> {
                 definition.recorded = self.world.units[unit].builtins.get(&name).copied();
                 (definition, Vec::new())
             }
+            Entry::ObjcRoot => {
+                let body =
+                    Body::Class { superclass: Some(Type::Unknown), fields: Vec::new(), counting: Counting::Unknown };
+                let mut definition = Definition::new(body);
+                definition.recorded = Some(instance(self.target.pointer_size(), self.target.pointer_size()));
+                (definition, Vec::new())
+            }
             Entry::Protocol(..) => return None,
         };
         self.definitions.entry(id).or_default().insert(Rc::new(described)).clone().into()
@@ -180,6 +187,8 @@ impl<'w> Lowering<'w> {
         let builtin = self.world.units[unit].builtins.get(&declared.scope.id).copied();
         let recorded = match facts.stored {
             Some(Stored::Value { layout, .. }) => Some(layout),
+            Some(Stored::Instance { size, alignment }) => (!facts.has_objc_ancestor).then(|| instance(size, alignment)),
+            _ if declared.kind == TypeKind::Class => None,
             _ => builtin,
         };
         let mut definition = Definition::new(body);
@@ -361,6 +370,9 @@ impl<'w> Lowering<'w> {
         if let Some(name) = standard.filter(|name| !is_base && self.is_standard(name)) {
             return Some(Type::Standard(name.to_owned(), lowered));
         }
+        if is_base && id == "__C.NSObject" {
+            return Some(Type::Declared(self.id(Entry::ObjcRoot), Vec::new()));
+        }
         let Some(entry) = self.world.find(&id, unit) else { return frozen(&id, self.target) };
         let id = self.id(entry);
         if !terms.is_empty()
@@ -449,6 +461,11 @@ impl<'w> Lowering<'w> {
     }
 }
 
+/// The extent of a class's instances, in the form that the engine takes.
+fn instance(size: u64, alignment: u64) -> Recorded {
+    Recorded { size, alignment, extra_inhabitants: 0, trivial: false, bitwise_takable: true }
+}
+
 /// The depths and the generic arguments of a nominal type.
 fn arguments(unit: usize, node: Node<'_>, context: &Rc<Bindings>) -> (Vec<usize>, Vec<Term>) {
     let (mut depths, mut terms) = (Vec::new(), Vec::new());
@@ -467,16 +484,19 @@ fn builtin(name: &str) -> Option<Type> {
     fn scalar(name: &str) -> Option<Builtin> {
         Some(match name {
             "Word" => Builtin::Word,
-            "RawPointer" | "RawUnsafeContinuation" | "Job" => Builtin::RawPointer,
+            "RawPointer" => Builtin::RawPointer,
             "DefaultActorStorage" => Builtin::DefaultActorStorage,
             _ if let Some(bits) = name.strip_prefix("Int") => Builtin::Integer(bits.parse().ok()?),
             _ => Builtin::Float(name.strip_prefix("FPIEEE").or_else(|| name.strip_prefix("Float"))?.parse().ok()?),
         })
     }
+    let unmanaged = || Type::Reference(Ownership::Unmanaged, Box::new(Type::Object(Counting::Native)));
     Some(match name {
         "NativeObject" => Type::Object(Counting::Native),
         "UnknownObject" => Type::Object(Counting::Unknown),
         "BridgeObject" => Type::Object(Counting::Bridge),
+        "RawUnsafeContinuation" | "Job" => unmanaged(),
+        "Executor" => Type::Tuple(vec![unmanaged(), Type::Builtin(Builtin::Word)]),
         "UnsafeValueBuffer" => Type::Tuple(vec![Type::Builtin(Builtin::Word); 3]),
         _ if let Some((lanes, element)) = name.strip_prefix("Vec").and_then(|vector| vector.split_once('x')) => {
             Type::Builtin(Builtin::Vector(lanes.parse().ok()?, Box::new(scalar(element)?)))

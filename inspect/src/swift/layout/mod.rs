@@ -8,7 +8,8 @@ use std::cell::RefCell;
 use std::sync::Arc;
 
 use kabi::layout::swift::{
-    self as engine, Abi, Arch, Body, DeclId, Definition, Definitions, Engine, Layout, Os, Shape, Strategy, Target,
+    self as engine, Abi, Arch, Body, DeclId, Definition, Definitions, Engine, Layout, Os, Recorded, Shape, Strategy,
+    Target,
 };
 use kabi::metadata::ObjectFormat;
 
@@ -109,8 +110,8 @@ impl Definitions for Source<'_, '_> {
     fn definition(&self, id: DeclId) -> Option<Definition> {
         let mut lowering = self.0.borrow_mut();
         let mut definition = lowering.definition(DeclId(id.0 & !FROM_FIELDS))?;
-        if lowering.distrusted.contains(&id) {
-            definition.body = Body::Opaque;
+        if let Some(&recorded) = lowering.distrusted.get(&id) {
+            (definition.body, definition.recorded) = (Body::Opaque, Some(recorded));
         }
         Some(definition)
     }
@@ -119,18 +120,26 @@ impl Definitions for Source<'_, '_> {
 /// Lays out the listed types of the first `own` units.
 fn place_all(lowering: &RefCell<Lowering<'_>>, own: usize, target: Target, layouts: Layouts) -> Vec<Placed> {
     let units = lowering.borrow().world.units[..own].to_vec();
-    loop {
-        let mut placer =
-            Placer { engine: Engine::new(target, Source(lowering)), lowering, layouts, patterns_left: MAX_PATTERNS.1 };
-        let mut placed = Vec::new();
-        for (number, unit) in units.iter().enumerate() {
-            let listed = unit.types.iter().enumerate().filter(|(_, declared)| !declared.facts.is_unlisted);
-            placed.extend(listed.map(|(index, declared)| placer.place(number, index, declared)));
+    let listed = || {
+        let types = units
+            .iter()
+            .enumerate()
+            .flat_map(|(number, unit)| (0..).zip(&unit.types).map(move |(index, declared)| (number, index, declared)));
+        types.filter(|(_, _, declared)| !declared.facts.is_unlisted)
+    };
+    let mut placer =
+        Placer { engine: Engine::new(target, Source(lowering)), lowering, layouts, patterns_left: MAX_PATTERNS.1 };
+    if layouts == Layouts::Best {
+        for (unit, index, _) in listed() {
+            lowering.borrow_mut().id(Entry::Type(unit, index));
         }
-        if layouts != Layouts::Best || !lowering.borrow().distrusted.is_empty() || !placer.find_mismatches() {
-            return placed;
+        let mismatches = placer.find_mismatches();
+        if !mismatches.is_empty() {
+            lowering.borrow_mut().distrusted = mismatches;
+            placer.engine = Engine::new(target, Source(lowering));
         }
     }
+    listed().map(|(unit, index, declared)| placer.place(unit, index, declared)).collect()
 }
 
 struct Placer<'s, 'w> {
@@ -141,22 +150,39 @@ struct Placer<'s, 'w> {
 }
 
 impl Placer<'_, '_> {
-    /// Distrusts each type whose fields do not explain its recorded layout, as with `@_rawLayout`, so that the types
-    /// around it use the record. True if there is one.
-    fn find_mismatches(&mut self) -> bool {
-        let declarations = self.lowering.borrow().declarations.clone();
-        for (number, entry) in declarations.into_iter().enumerate() {
-            let Entry::Type(unit, index) = entry else { continue };
-            let stored = self.lowering.borrow().world.units[unit].types[index].facts.stored;
-            let id = DeclId(number as u64);
+    /// The types whose fields do not explain their recorded layout, as with `@_rawLayout` or an `@objc` enum. Laying
+    /// out one type brings in the ones that it uses.
+    fn find_mismatches(&mut self) -> foldhash::HashMap<DeclId, Recorded> {
+        let mut mismatches = foldhash::HashMap::default();
+        for id in (0..).map(DeclId) {
+            let Some(entry) = self.lowering.borrow().declarations.get(id.0 as usize).cloned() else { break };
+            let Entry::Type(number, index) = entry else { continue };
+            let unit = self.lowering.borrow().world.units[number].clone();
             let unbound = self.engine.unbound(id);
-            if let (Some(Stored::Value { layout: recorded, .. }), Ok(computed)) = (stored, self.engine.layout(&unbound))
-                && (computed.size, computed.extra_inhabitant_count()) != (recorded.size, recorded.extra_inhabitants)
-            {
-                self.lowering.borrow_mut().distrusted.insert(id);
+            let computed = self.engine.layout(&unbound).ok().map(|layout| figures(&layout));
+            let Some(recorded) = self.recorded_value(number, &unit.types[index]) else { continue };
+            let essence = |layout: Recorded| (layout.size, layout.alignment, layout.extra_inhabitants);
+            if computed.is_none_or(|computed| essence(computed) != essence(recorded)) {
+                mismatches.extend(
+                    (computed.is_some() || matches!(unit.types[index].facts.stored, Some(Stored::SameAs(_))))
+                        .then_some((id, recorded)),
+                );
             }
         }
-        !self.lowering.borrow().distrusted.is_empty()
+        mismatches
+    }
+
+    /// The recorded layout of a struct or an enum.
+    fn recorded_value(&mut self, unit: usize, declared: &TypeDecl) -> Option<Recorded> {
+        match declared.facts.stored {
+            _ if declared.kind == TypeKind::Class => None,
+            Some(Stored::Value { layout, .. }) => Some(layout),
+            Some(Stored::SameAs(node)) => {
+                let lowered = self.lowering.borrow_mut().closed(unit, node);
+                self.engine.layout(&lowered).ok().as_deref().map(figures)
+            }
+            _ => self.lowering.borrow().world.units[unit].builtins.get(&declared.scope.id).copied(),
+        }
     }
 
     fn place(&mut self, unit: usize, index: usize, declared: &TypeDecl) -> Placed {
@@ -175,7 +201,7 @@ impl Placer<'_, '_> {
             return placed;
         }
         let id = self.lowering.borrow_mut().id(Entry::Type(unit, index));
-        let is_distrusted = self.lowering.borrow().distrusted.contains(&id);
+        let is_distrusted = self.lowering.borrow().distrusted.contains_key(&id);
         let unbound = self.engine.unbound(DeclId(id.0 | if is_distrusted { FROM_FIELDS } else { 0 }));
         let computed = match declared.kind {
             TypeKind::Class => self.engine.instance(&unbound).ok().map(|instance| TypeLayout {
@@ -203,7 +229,15 @@ impl Placer<'_, '_> {
         }
         match self.engine.fields(&unbound) {
             Ok(known) => {
-                for (field, known) in placed.fields.iter_mut().zip(known) {
+                // The compiler gives an empty field the offset 0. The runtime does too, but only in a class.
+                let is_fixed =
+                    !declared.facts.runtime_layout && (!declared.is_generic() || declared.facts.stored.is_some());
+                let zeroes_empty =
+                    (is_fixed || declared.kind == TypeKind::Class) && self.engine.target().abi != Abi::Document2017;
+                for (field, mut known) in placed.fields.iter_mut().zip(known) {
+                    if zeroes_empty && known.layout.as_ref().is_some_and(|layout| layout.size == 0) {
+                        known.offset = Some(0);
+                    }
                     (field.offset, field.layout) = (field.offset.or(known.offset.filter(|_| agrees)), known.layout);
                 }
             }
@@ -215,11 +249,7 @@ impl Placer<'_, '_> {
                 }
             }
         }
-        if declared.kind == TypeKind::Class
-            && declared.superclass.as_ref().is_some_and(|name| &**name == "__C.NSObject")
-        {
-            placed.layout.inherited_size = Some(self.engine.target().pointer_size());
-        }
+
         if !nodes::is_foreign_module(&declared.scope.module) {
             find_slack(&mut placed, declared.kind);
         }
@@ -227,23 +257,17 @@ impl Placer<'_, '_> {
     }
 
     fn recorded(&mut self, unit: usize, declared: &TypeDecl) -> TypeLayout {
-        let builtin = || self.lowering.borrow().world.units[unit].builtins.get(&declared.scope.id).copied();
-        let builtin = || builtin().filter(|_| declared.kind != TypeKind::Class).map(Layout::opaque);
         let layout = match declared.facts.stored {
             _ if self.layouts == Layouts::Computed && !nodes::is_foreign_module(&declared.scope.module) => None,
-            Some(Stored::Value { layout, stride }) => {
-                Some(TypeLayout { stride: Some(stride), ..value_layout(&Layout::opaque(layout)) })
-            }
-            Some(Stored::SameAs(node)) => {
-                let lowered = self.lowering.borrow_mut().closed(unit, node);
-                self.engine.layout(&lowered).ok().as_deref().map(value_layout)
-            }
             Some(Stored::Instance { size, alignment }) => self.keeps_offsets(unit, declared).then(|| TypeLayout {
                 size: Some(size),
                 alignment: Some(alignment),
                 ..TypeLayout::default()
             }),
-            None => builtin().as_ref().map(value_layout),
+            Some(Stored::Value { layout, stride }) => {
+                Some(TypeLayout { stride: Some(stride), ..value_layout(&Layout::opaque(layout)) })
+            }
+            _ => self.recorded_value(unit, declared).map(|layout| value_layout(&Layout::opaque(layout))),
         };
         layout.map(|layout| TypeLayout { source: Some(LayoutSource::Recorded), ..layout }).unwrap_or_default()
     }
@@ -292,6 +316,11 @@ impl Placer<'_, '_> {
                 pattern.map(|pattern| CasePattern { mask: bytes(pattern.mask), value: bytes(pattern.value) });
         }
     }
+}
+
+fn figures(layout: &Layout) -> Recorded {
+    let Layout { size, alignment, trivial, bitwise_takable, .. } = *layout;
+    Recorded { size, alignment, extra_inhabitants: layout.extra_inhabitant_count(), trivial, bitwise_takable }
 }
 
 fn value_layout(layout: &Layout) -> TypeLayout {

@@ -35,6 +35,8 @@ pub(super) enum Entry {
     Protocol(usize, usize),
     /// A type of which a builtin descriptor is all that there is.
     Builtin(usize, Arc<str>),
+    /// `NSObject`, whose instances are one pointer.
+    ObjcRoot,
 }
 
 pub(super) struct World<'w> {
@@ -92,6 +94,7 @@ impl<'w> World<'w> {
     pub fn find_loaded(&self, id: &str, from: usize) -> Option<Entry> {
         let unit = |entry: &Entry| match *entry {
             Entry::Type(unit, _) | Entry::Protocol(unit, _) | Entry::Builtin(unit, _) => unit,
+            Entry::ObjcRoot => usize::MAX,
         };
         let entries = self.entries.get(id)?;
         let own = entries.get(entries.partition_point(|entry| unit(entry) < from)).filter(|entry| unit(entry) == from);

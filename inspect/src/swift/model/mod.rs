@@ -1,13 +1,19 @@
 //! What the decoders of every era fill in. It serializes to the JSON of `kinspect types`.
 
+mod layout;
+mod protocols;
+
 use std::fmt::{self, Display, Formatter};
-use std::ops::{Deref, Range};
+use std::ops::Deref;
 use std::sync::Arc;
 
 use kabi::mangling::NodeId;
 use serde::{Serialize, Serializer};
 
-use super::unit::{ProtocolFacts, TypeFacts};
+pub use layout::*;
+pub use protocols::*;
+
+use super::unit::TypeFacts;
 use crate::image::Identity;
 
 /// The Swift declarations in one image.
@@ -70,11 +76,18 @@ impl Display for Era {
 #[derive(Clone, Debug)]
 pub struct TypeName {
     pub(super) text: Arc<str>,
+    /// How source code spells it, where that differs.
+    pub(super) source: Option<Arc<str>>,
     pub(super) node: NodeId,
     pub(super) is_tuple: bool,
 }
 
 impl TypeName {
+    /// The type as source code has it: `A.Index` for `A.Swift.Collection.Index`, and no `(extension in M):`.
+    pub fn as_written(&self) -> &str {
+        self.source.as_ref().unwrap_or(&self.text)
+    }
+
     /// Whether it is a tuple. A function type starts with a parenthesis too.
     pub fn is_tuple(&self) -> bool {
         self.is_tuple
@@ -211,90 +224,6 @@ impl Display for TypeKind {
             Self::Class => "class",
         })
     }
-}
-
-/// How a value, or a class's instance, lies in memory. What is not known is `None`.
-#[derive(Clone, Debug, Default, Serialize)]
-#[non_exhaustive]
-pub struct TypeLayout {
-    /// Its bytes; for a class, those of an instance with its header.
-    pub size: Option<u64>,
-    /// The distance between array elements. A class has none.
-    pub stride: Option<u64>,
-    /// Its alignment in bytes.
-    pub alignment: Option<u64>,
-    /// Where the size comes from.
-    #[serde(rename = "layout_source")]
-    pub source: Option<LayoutSource>,
-    /// The number of bit patterns that are no value, which enums around it use for their other cases.
-    pub extra_inhabitants: Option<u32>,
-    /// Where a class's header and inherited fields end.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub inherited_size: Option<u64>,
-    /// The unused bytes between fields.
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    pub padding: Vec<Range<u64>>,
-    /// An order of the fields that takes less room, if there is one.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub better_order: Option<BetterOrder>,
-    /// How an enum tells its cases apart.
-    #[serde(rename = "enum", skip_serializing_if = "Option::is_none")]
-    pub tagging: Option<Tagging>,
-}
-
-/// Where a layout comes from.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum LayoutSource {
-    /// The binary holds it.
-    Recorded,
-    /// It follows from the types of the fields.
-    Computed,
-}
-
-/// An order of a type's fields that takes less room.
-#[derive(Clone, Debug, Serialize)]
-#[non_exhaustive]
-pub struct BetterOrder {
-    /// Indices into the fields.
-    pub order: Vec<usize>,
-    /// The size in that order.
-    pub size: u64,
-}
-
-/// How an enum tells its cases apart.
-#[derive(Clone, Debug, Serialize)]
-#[non_exhaustive]
-pub struct Tagging {
-    /// `empty`, `single-case`, `c-like`, `single-payload` or `multi-payload`.
-    pub strategy: &'static str,
-    /// The size of the largest payload.
-    pub payload_size: u64,
-    /// The bytes after the payload that hold all or part of the tag.
-    pub tag_size: u64,
-    /// The bits that tell cases apart.
-    pub tag_mask: Option<Bytes>,
-}
-
-/// One bit for each bit of a value, in memory order. JSON has it as two hexadecimal digits a byte.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Bytes(pub Vec<u8>);
-
-impl Serialize for Bytes {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.serialize_str(&crate::text::hex(&self.0))
-    }
-}
-
-/// The bits that an enum's case fixes.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
-#[non_exhaustive]
-pub struct CasePattern {
-    /// Which bits. With none, the case is whatever no other case matches.
-    pub mask: Bytes,
-    /// Their values.
-    pub value: Bytes,
 }
 
 /// A stored property, or a case of an enum.
@@ -455,121 +384,6 @@ pub struct Override {
     /// The overridden declaration, where a symbol gives it.
     pub name: Option<Arc<str>>,
     /// The address of the function.
-    pub implementation: Option<u64>,
-}
-
-/// A protocol.
-#[derive(Clone, Debug, Serialize)]
-#[non_exhaustive]
-pub struct ProtocolDecl {
-    /// Its full name.
-    pub name: TypeName,
-    /// Where it is declared.
-    #[serde(flatten)]
-    pub scope: Scope,
-    /// The address of its descriptor.
-    pub address: Option<u64>,
-    /// Whether only classes may conform.
-    pub class_bound: bool,
-    /// Whether it is `@objc`.
-    pub objc: bool,
-    /// The protocols and the class that it inherits.
-    pub inherits: Vec<TypeName>,
-    /// The names of its associated types.
-    pub associated_types: Vec<String>,
-    /// Its `where` clause, with the constraints on its associated types.
-    #[serde(rename = "where")]
-    pub constraints: Vec<Requirement>,
-    /// The slots of its witness tables.
-    pub requirements: Vec<Method>,
-    #[serde(skip)]
-    pub(super) facts: ProtocolFacts,
-}
-
-impl ProtocolDecl {
-    pub(super) fn new(name: TypeName, scope: Scope) -> Self {
-        Self {
-            name,
-            scope,
-            address: None,
-            class_bound: false,
-            objc: false,
-            inherits: Vec::new(),
-            associated_types: Vec::new(),
-            constraints: Vec::new(),
-            requirements: Vec::new(),
-            facts: ProtocolFacts::default(),
-        }
-    }
-}
-
-/// A type's conformance to a protocol.
-#[derive(Clone, Debug, Serialize)]
-#[non_exhaustive]
-pub struct Conformance {
-    /// The type, without generic parameters.
-    #[serde(rename = "type")]
-    pub type_name: TypeName,
-    /// The protocol.
-    pub protocol: TypeName,
-    /// The address of its descriptor.
-    pub address: u64,
-    /// Whether it is declared outside the modules of both the type and the protocol.
-    pub retroactive: bool,
-    /// The module that declares a retroactive conformance.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub module: Option<Arc<str>>,
-    /// The global actor to which it is isolated.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub global_actor: Option<TypeName>,
-    /// What must hold for it to apply.
-    pub conditions: Vec<Requirement>,
-    /// What the protocol's associated types stand for.
-    pub associated_types: Vec<AssociatedType>,
-    /// What meets each requirement. Empty where the table's length is known only to another image.
-    pub witnesses: Vec<Witness>,
-    /// The [`Scope::id`] of the type.
-    #[serde(skip)]
-    pub type_id: Arc<str>,
-}
-
-impl Conformance {
-    pub(super) fn new(type_name: TypeName, type_id: Arc<str>, protocol: TypeName, address: u64) -> Self {
-        Self {
-            type_name,
-            protocol,
-            address,
-            retroactive: false,
-            module: None,
-            global_actor: None,
-            conditions: Vec::new(),
-            associated_types: Vec::new(),
-            witnesses: Vec::new(),
-            type_id,
-        }
-    }
-}
-
-/// What an associated type stands for in one conformance.
-#[derive(Clone, Debug, Serialize)]
-#[non_exhaustive]
-pub struct AssociatedType {
-    /// Its name.
-    pub name: String,
-    /// The type, if the binary names it.
-    #[serde(rename = "type")]
-    pub type_name: Option<TypeName>,
-}
-
-/// What meets one requirement of a protocol.
-#[derive(Clone, Debug, Serialize)]
-#[non_exhaustive]
-pub struct Witness {
-    /// What is required, if the protocol is in this image.
-    pub kind: Option<MemberKind>,
-    /// The requirement, where a symbol gives it.
-    pub requirement: Option<Arc<str>>,
-    /// The address of the function, table or mangled name; `None` if another image or the runtime supplies it.
     pub implementation: Option<u64>,
 }
 

@@ -1,0 +1,156 @@
+//! What one build offers to other programs.
+
+use foldhash::{HashMap, HashSet};
+use kabi::mangling::{Kind as NodeKind, Node, Style, Tree};
+
+use crate::Error;
+use crate::image::{Binding, Image, Kind, SymbolKind};
+use crate::swift::{self, Conformance, ProtocolDecl, TypeDecl, TypeKind};
+use crate::text::Pattern;
+
+/// The declarations and exported symbols of a library, or of all members of an archive, for one CPU.
+pub struct Surface {
+    pub(super) types: Vec<TypeDecl>,
+    pub(super) protocols: Vec<ProtocolDecl>,
+    pub(super) conformances: Vec<Conformance>,
+    pub(super) exports: Vec<Export>,
+    /// The declarations whose descriptor is not exported.
+    hidden: HashSet<String>,
+    /// The hidden value types that a public type stores.
+    stored: HashSet<String>,
+    /// The enums and classes whose exports show that they were built for library evolution.
+    resilient: HashSet<String>,
+    warnings: Vec<String>,
+}
+
+pub(super) struct Export {
+    pub name: String,
+    pub kind: SymbolKind,
+    pub size: Option<u64>,
+    /// Whether it is one that each user of an object emits for itself, or that the linker makes for every image.
+    pub is_mergeable: bool,
+}
+
+/// How much of a type other programs build into themselves.
+#[derive(Clone, Copy)]
+pub(super) struct Exposure {
+    /// They can name it.
+    pub is_public: bool,
+    /// They know its size, offsets, tags and vtable slots.
+    pub is_fixed: bool,
+}
+
+impl Surface {
+    /// Reads the images of one build for one CPU.
+    pub fn new(images: &[Image<'_>], options: &swift::Options) -> Result<Self, Error> {
+        let mut surface = Self {
+            types: Vec::new(),
+            protocols: Vec::new(),
+            conformances: Vec::new(),
+            exports: Vec::new(),
+            hidden: HashSet::default(),
+            stored: HashSet::default(),
+            resilient: HashSet::default(),
+            warnings: Vec::new(),
+        };
+        for metadata in swift::decode(images, options) {
+            let metadata = metadata?;
+            surface.warnings.extend(metadata.warnings.iter().map(|warning| format!("{}: {warning}", metadata.image)));
+            surface.types.extend(metadata.types);
+            surface.protocols.extend(metadata.protocols);
+            surface.conformances.extend(metadata.conformances);
+        }
+        // Each object that uses a C type has its own records for it.
+        let mut seen = HashSet::default();
+        surface.types.retain(|declared| declared.scope.private || seen.insert(declared.name.to_string()));
+        surface.conformances.retain(|found| seen.insert(format!("{}: {}", found.type_id, found.protocol)));
+        seen.clear();
+        for image in images {
+            let exports = image.exports().into_iter().filter(|symbol| seen.insert(symbol.name.to_string()));
+            surface.exports.extend(exports.map(|symbol| Export {
+                is_mergeable: (image.kind() == Kind::Object
+                    && symbol.binding == Binding::Weak
+                    && !is_c_name(&symbol.name))
+                    || symbol.name.starts_with("__start_swift")
+                    || symbol.name.starts_with("__stop_swift")
+                    || matches!(&*symbol.name, "_end" | "_edata" | "__bss_start"),
+                kind: symbol.kind,
+                size: Some(symbol.size).filter(|&size| size > 0),
+                name: symbol.name.into_owned(),
+            }));
+        }
+        surface.classify();
+        Ok(surface)
+    }
+
+    /// The records that could not be decoded, and so are not compared.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    fn classify(&mut self) {
+        let mut public = HashSet::default();
+        let mut tree = Tree::new();
+        for export in &self.exports {
+            tree.clear();
+            let Some(record) = tree.parse_symbol_extended(&export.name).ok().and_then(|root| tree.node(root).child(0))
+            else {
+                continue;
+            };
+            let (set, named) = match record.kind() {
+                NodeKind::NominalTypeDescriptor | NodeKind::ProtocolDescriptor => (&mut public, record.child(0)),
+                NodeKind::MethodLookupFunction => (&mut self.resilient, record.child(0)),
+                NodeKind::EnumCase => (&mut self.resilient, record.child(0).and_then(|case| case.child(0))),
+                _ => continue,
+            };
+            set.extend(named.and_then(|node: Node<'_>| node.print(Style::Full).ok()));
+        }
+        // A program exports nothing, and then everything in it is compared as if it were public.
+        if public.is_empty() {
+            return;
+        }
+        let names = self
+            .types
+            .iter()
+            .map(|declared| &declared.name)
+            .chain(self.protocols.iter().map(|protocol| &protocol.name));
+        self.hidden = names.map(ToString::to_string).filter(|name| !public.contains(name)).collect();
+
+        let by_name: HashMap<&str, &TypeDecl> = self.types.iter().map(|declared| (&*declared.name, declared)).collect();
+        let is_fixed =
+            |declared: &&TypeDecl| public.contains(&*declared.name) && !self.resilient.contains(&*declared.name);
+        let mut holders: Vec<_> = self.types.iter().filter(is_fixed).collect();
+        while let Some(holder) = holders.pop() {
+            let types =
+                holder.fields.iter().filter(|field| !field.indirect).filter_map(|field| field.type_name.as_deref());
+            // An array or a dictionary keeps its elements elsewhere.
+            for name in
+                types.filter(|name| !name.starts_with('[')).flat_map(|name| name.split(|c| "<>(),? ".contains(c)))
+            {
+                if let Some(&inner) =
+                    by_name.get(name).filter(|inner| inner.kind != TypeKind::Class && self.hidden.contains(name))
+                    && self.stored.insert(name.to_owned())
+                {
+                    holders.push(inner);
+                }
+            }
+        }
+    }
+
+    /// Whether other programs can name a type or protocol. Those of other libraries count.
+    pub(super) fn is_public(&self, name: &str) -> bool {
+        !self.hidden.contains(name)
+    }
+
+    pub(super) fn exposure(&self, declared: &TypeDecl, resilient: &[Pattern]) -> Exposure {
+        let is_public = self.is_public(&declared.name);
+        let is_resilient =
+            self.resilient.contains(&*declared.name) || resilient.iter().any(|pattern| pattern.matches(&declared.name));
+        Exposure { is_public, is_fixed: (is_public || self.stored.contains(&*declared.name)) && !is_resilient }
+    }
+}
+
+/// A weak C function is there to be replaced, while a weak C++ or Swift one is an inline function's copy.
+fn is_c_name(name: &str) -> bool {
+    crate::demangle::symbol(name).is_none()
+}
