@@ -2,10 +2,12 @@
 
 use foldhash::HashSet;
 use kabi::metadata::SwiftSection;
+use kabi::metadata::stable::{ContextDescriptor, ContextKind};
 
 use super::decoder::Decoder;
 use super::model::Era;
 use super::reflection::walk;
+use crate::image::Slot;
 
 /// The addresses of the descriptors that an image lists.
 #[derive(Default)]
@@ -48,6 +50,14 @@ impl Decoder<'_, '_> {
         // A descriptor that several objects had is listed once for each, and so it is here.
         for &address in &listing.types {
             done.insert(address);
+            // Builds that allow dynamic replacement list their opaque types here too. Naming one queues it.
+            let descriptor = self.memory.read::<ContextDescriptor<Slot>>(address);
+            if descriptor.is_ok_and(|descriptor| descriptor.flags.kind() == ContextKind::OPAQUE_TYPE) {
+                self.attempt("opaque type descriptor", address, |this| {
+                    this.names.context(&mut this.unit.tree, address)
+                });
+                continue;
+            }
             let declared = self.attempt("type descriptor", address, |this| this.nominal_type(address, &mut reflected));
             self.unit.types.extend(declared);
         }
