@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::Args;
-use kinspect::diff::{self, Action, Change, Surface};
+use kinspect::diff::{self, Action, Change, Subject, Surface};
 use kinspect::image::{Image, Input, same_arch};
 use kinspect::text::{Pattern, escape};
 use serde::Serialize;
@@ -46,6 +46,11 @@ struct Report {
     breaking: bool,
     changes: Vec<Entry>,
     warnings: Vec<String>,
+    /// Whether a struct that need not be frozen was taken to be, and that made a change breaking.
+    #[serde(skip)]
+    may_be_resilient: bool,
+    #[serde(skip)]
+    is_fat: bool,
 }
 
 #[derive(Serialize)]
@@ -88,7 +93,8 @@ fn compare(args: &DiffArgs, old: &Input, new: &Input) -> Result<Report, Failure>
     if !before.keys().any(|one| after.keys().any(|other| same_arch(one, other))) {
         return Err(Failure::Message(escape(&format!("{old} and {new} have no CPU in common")).into_owned()));
     }
-    let (mut changes, mut warnings) = (Vec::new(), Vec::new());
+    let is_fat = before.len().max(after.len()) > 1;
+    let (mut changes, mut warnings, mut is_evolving) = (Vec::new(), Vec::new(), false);
     for (arch, images) in before {
         let Some(others) =
             after.keys().find(|other| same_arch(arch, other)).copied().and_then(|other| after.remove(other))
@@ -98,21 +104,24 @@ fn compare(args: &DiffArgs, old: &Input, new: &Input) -> Result<Report, Failure>
         };
         let (was, is) = rayon::join(|| Surface::new(&images, &options), || Surface::new(&others, &options));
         let (was, is) = (was?, is?);
+        is_evolving |= was.is_evolving();
         warnings.extend(was.warnings().iter().chain(is.warnings()).cloned());
         changes.extend(diff::compare(&was, &is, &resilient).into_iter().map(|change| Entry { arch, change }));
     }
     changes.extend(after.into_keys().map(|arch| Entry { arch, change: Change::of_architecture(arch, Action::Added) }));
-    Ok(Report { old, new, breaking: changes.iter().any(|entry| entry.change.breaking), changes, warnings })
+    let mut breaking = changes.iter().map(|entry| &entry.change).filter(|change| change.breaking).peekable();
+    let is_breaking = breaking.peek().is_some();
+    let may_be_resilient = is_evolving && resilient.is_empty() && breaking.any(|change| change.kind == Subject::Field);
+    Ok(Report { old, new, breaking: is_breaking, changes, warnings, may_be_resilient, is_fat })
 }
 
 fn print(args: &DiffArgs, report: &Report, total: usize) -> io::Result<()> {
     let mut text = args.output.text();
-    let groups: Vec<_> = report.changes.chunk_by(|one, other| one.arch == other.arch).collect();
-    for group in &groups {
-        if groups.len() > 1 {
+    for group in report.changes.chunk_by(|one, other| one.arch == other.arch) {
+        if report.is_fat {
             text.put(NAME, format_args!("{}:", group[0].arch)).end_line()?;
         }
-        for Entry { change, .. } in *group {
+        for Entry { change, .. } in group {
             if change.breaking {
                 text.put(ALERT, "breaking  ")
             } else {
@@ -128,6 +137,10 @@ fn print(args: &DiffArgs, report: &Report, total: usize) -> io::Result<()> {
     if total > 0 {
         let breaking = report.changes.iter().filter(|entry| entry.change.breaking).count();
         text.put(PLAIN, format_args!("{}, {breaking} breaking", counted(total, "change"))).end_line()?;
+    }
+    if report.may_be_resilient {
+        let hint = "hint: a binary does not say which structs are @frozen, so all count as such; name the others with --resilient";
+        text.put(COMMENT, hint).end_line()?;
     }
     text.flush()
 }

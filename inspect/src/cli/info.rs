@@ -33,15 +33,8 @@ struct Info<'i> {
     exports: usize,
     swift: Option<swift::Summary>,
     swift_version: Option<String>,
-    objc: Option<ObjcCounts>,
+    objc: Option<objc::Summary>,
     warnings: Vec<String>,
-}
-
-#[derive(Serialize)]
-struct ObjcCounts {
-    classes: usize,
-    categories: usize,
-    protocols: usize,
 }
 
 pub(super) fn run(args: &InfoArgs) -> Outcome {
@@ -71,18 +64,13 @@ fn gather<'i>(image: &'i Image<'_>) -> Info<'i> {
     let symbols = image.symbols();
     // Encryption is the one thing that makes these fail, and the report says so.
     let swift = swift::summarize(image).ok().flatten();
-    let objc = (image.format() == Format::MachO).then(|| objc::decode(image).ok()).flatten();
+    let objc = (image.format() == Format::MachO).then(|| objc::summarize(image).ok()).flatten();
     let mut warnings = image.warnings().to_vec();
     for warning in swift.iter().flat_map(|swift| &swift.warnings).chain(objc.iter().flat_map(|objc| &objc.warnings)) {
         if !warnings.contains(warning) {
             warnings.push(warning.clone());
         }
     }
-    let counts = objc.as_ref().map(|objc| ObjcCounts {
-        classes: objc.classes.len(),
-        categories: objc.categories.len(),
-        protocols: objc.protocols.len(),
-    });
     Info {
         image: image.identity(),
         kind: image.kind(),
@@ -94,8 +82,8 @@ fn gather<'i>(image: &'i Image<'_>) -> Info<'i> {
         symbols: symbols.len(),
         exports: symbols.iter().filter(|symbol| symbol.exported).count(),
         swift,
-        swift_version: objc.and_then(|objc| objc.swift_version),
-        objc: counts.filter(|counts| counts.classes + counts.categories + counts.protocols > 0),
+        swift_version: objc.as_ref().and_then(|objc| objc.swift_version.clone()),
+        objc: objc.filter(|counts| counts.classes + counts.categories + counts.protocols > 0),
         warnings,
     }
 }
@@ -136,7 +124,7 @@ fn print(text: &mut Text, info: &Info<'_>) -> io::Result<()> {
     }
     let Some(swift) = &info.swift else {
         row("Swift", &mut one("no metadata".to_owned()))?;
-        return row("Objective-C", &mut info.objc.iter().map(ObjcCounts::describe));
+        return row("Objective-C", &mut info.objc.iter().map(describe_objc));
     };
     let compiler = info.swift_version.as_ref().map(|version| format!(", built by Swift {version}")).unwrap_or_default();
     let eras = swift.eras.iter().map(|era| format!("{era}{compiler}"));
@@ -147,17 +135,10 @@ fn print(text: &mut Text, info: &Info<'_>) -> io::Result<()> {
         format!("{}, {}", counted(swift.protocols, "protocol"), counted(swift.conformances, "conformance")),
     ];
     row("Swift", &mut eras.chain(counts))?;
-    row("Objective-C", &mut info.objc.iter().map(ObjcCounts::describe))
+    row("Objective-C", &mut info.objc.iter().map(describe_objc))
 }
 
-impl ObjcCounts {
-    fn describe(&self) -> String {
-        let categories = if self.categories == 1 { "category" } else { "categories" };
-        format!(
-            "{}, {} {categories}, {}",
-            counted(self.classes, "class"),
-            self.categories,
-            counted(self.protocols, "protocol")
-        )
-    }
+fn describe_objc(objc: &objc::Summary) -> String {
+    let categories = format!("{} {}", objc.categories, if objc.categories == 1 { "category" } else { "categories" });
+    [counted(objc.classes, "class"), categories, counted(objc.protocols, "protocol")].join(", ")
 }

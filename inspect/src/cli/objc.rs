@@ -9,10 +9,7 @@ use rayon::prelude::*;
 
 use super::Outcome;
 use super::input::{InputArgs, Problems, note, warn};
-use super::output::{COMMENT, KEYWORD, NAME, PLAIN, TYPE, Text, print_images};
-
-/// Where the comments after members start.
-const COMMENT_COLUMN: usize = 48;
+use super::output::{COMMENT, KEYWORD, NAME, PLAIN, TYPE, Text, comment_column, figure, print_images};
 
 #[derive(Args)]
 pub(super) struct ObjcArgs {
@@ -64,7 +61,7 @@ pub(super) fn run(args: &ObjcArgs) -> Outcome {
 fn print(text: &mut Text, interfaces: &Interfaces, addresses: bool) -> io::Result<()> {
     for protocol in &interfaces.protocols {
         adopted(text.put(KEYWORD, "@protocol ").put(NAME, &protocol.name), &protocol.members).end_line()?;
-        members(text, &protocol.members, addresses)?;
+        members(text, &protocol.members, true, addresses)?;
     }
     for class in &interfaces.classes {
         text.put(KEYWORD, "@interface ").put(NAME, &class.name);
@@ -72,12 +69,12 @@ fn print(text: &mut Text, interfaces: &Interfaces, addresses: bool) -> io::Resul
             text.put(PLAIN, " : ").put(TYPE, superclass);
         }
         ivars(adopted(text, &class.members), class)?;
-        members(text, &class.members, addresses)?;
+        members(text, &class.members, false, addresses)?;
     }
     for category in &interfaces.categories {
         text.put(KEYWORD, "@interface ").put(TYPE, category.class.as_deref().unwrap_or("/* unknown class */"));
         adopted(text.put(PLAIN, " (").put(NAME, &category.name).put(PLAIN, ")"), &category.members).end_line()?;
-        members(text, &category.members, addresses)?;
+        members(text, &category.members, false, addresses)?;
     }
     Ok(())
 }
@@ -94,20 +91,20 @@ fn ivars(text: &mut Text, class: &Class) -> io::Result<()> {
     if class.ivars.is_empty() {
         return text.end_line();
     }
-    text.put(PLAIN, " {").end_line()?;
-    text.indent += 1;
+    text.open_brace(None)?;
+    let column = comment_column(class.ivars.iter().map(|ivar| ivar.declaration.len() + 1));
     for ivar in &class.ivars {
-        let offset = ivar.offset.map_or_else(|| "unknown".to_owned(), |offset| offset.to_string());
-        text.put(PLAIN, format_args!("{};", ivar.declaration)).tab(COMMENT_COLUMN);
-        text.comment(format_args!("offset {offset}, size {}", ivar.size))?;
+        text.put(PLAIN, format_args!("{};", ivar.declaration)).tab(column);
+        text.comment(format_args!("offset {}, size {}", figure(ivar.offset), figure(ivar.size)))?;
     }
-    text.indent -= 1;
-    text.put(PLAIN, "}").end_line()
+    text.close_brace()
 }
 
-fn members(text: &mut Text, members: &Members, addresses: bool) -> io::Result<()> {
+fn members(text: &mut Text, members: &Members, is_protocol: bool, addresses: bool) -> io::Result<()> {
+    let column = comment_column(members.methods.iter().map(|method| method.declaration.len() + 1));
     for optional in [false, true] {
-        let properties = members.properties.iter().filter(|property| property.optional == optional);
+        // A class keeps the mark on a property that it took from a protocol, but has no optional members.
+        let properties = members.properties.iter().filter(|property| (property.optional && is_protocol) == optional);
         let methods = members.methods.iter().filter(|method| method.optional == optional);
         let lines = properties.map(|property| (&property.declaration, None));
         let mut lines = lines.chain(methods.map(|method| (&method.declaration, method.implementation))).peekable();
@@ -117,7 +114,7 @@ fn members(text: &mut Text, members: &Members, addresses: bool) -> io::Result<()
         for (declaration, implementation) in lines {
             text.put(PLAIN, format_args!("{declaration};"));
             if let Some(address) = implementation.filter(|_| addresses) {
-                text.tab(COMMENT_COLUMN).put(COMMENT, format_args!("// {address:#x}"));
+                text.tab(column).put(COMMENT, format_args!("// {address:#x}"));
             }
             text.end_line()?;
         }

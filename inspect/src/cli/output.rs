@@ -17,6 +17,7 @@ pub(super) const COMMENT: Style = Style::new().dimmed();
 pub(super) const ALERT: Style = AnsiColor::Red.on_default().bold();
 
 const BUFFER_SIZE: usize = 1 << 16;
+const MAX_ALIGNED_WIDTH: usize = 68;
 
 #[derive(Args)]
 pub(super) struct OutputArgs {
@@ -41,6 +42,7 @@ impl OutputArgs {
             scratch: String::new(),
             indent: 0,
             column: 0,
+            has_open_brace: false,
         }
     }
 }
@@ -54,10 +56,16 @@ pub(super) struct Text {
     /// The depth of the lines that follow, in steps of four spaces.
     pub indent: usize,
     column: usize,
+    /// Whether the line ends in a brace that nothing has followed yet.
+    has_open_brace: bool,
 }
 
 impl Text {
     pub fn put(&mut self, style: Style, piece: impl Display) -> &mut Self {
+        if std::mem::take(&mut self.has_open_brace) {
+            self.pending.push('\n');
+            self.column = 0;
+        }
         self.scratch.clear();
         let _ = write!(self.scratch, "{piece}");
         if self.column == 0 {
@@ -94,6 +102,21 @@ impl Text {
         if self.pending.len() < BUFFER_SIZE { Ok(()) } else { self.flush() }
     }
 
+    /// Starts an indented block, after a line that the caller has begun.
+    pub fn open_brace(&mut self, comment: Option<String>) -> io::Result<()> {
+        self.put(PLAIN, " {");
+        self.indent += 1;
+        self.has_open_brace = comment.is_none();
+        comment.map_or(Ok(()), |comment| self.put(PLAIN, "  ").comment(comment))
+    }
+
+    /// Ends a block. An empty one stays on its first line.
+    pub fn close_brace(&mut self) -> io::Result<()> {
+        self.indent -= 1;
+        self.has_open_brace = false;
+        self.put(PLAIN, "}").end_line()
+    }
+
     /// A line that is a `//` comment.
     pub fn comment(&mut self, comment: impl Display) -> io::Result<()> {
         self.put(COMMENT, format_args!("// {comment}")).end_line()
@@ -104,6 +127,16 @@ impl Text {
         self.pending.clear();
         self.out.flush()
     }
+}
+
+/// The column at which comments line up after lines of these widths. A very long line does not push the others' out.
+pub(super) fn comment_column(widths: impl Iterator<Item = usize>) -> usize {
+    widths.filter(|&width| width <= MAX_ALIGNED_WIDTH).max().unwrap_or(0) + 2
+}
+
+/// A number, or the word for one that is not known.
+pub(super) fn figure(number: Option<u64>) -> String {
+    number.map_or_else(|| "unknown".to_owned(), |number| number.to_string())
 }
 
 /// `3 bytes`, `1 byte`.

@@ -1,5 +1,6 @@
 //! `kinspect symbols`: the demangled symbol table.
 
+use std::borrow::Cow;
 use std::io;
 
 use clap::Args;
@@ -43,14 +44,19 @@ struct Table<'i> {
 
 #[derive(Serialize)]
 struct Row<'i> {
-    name: std::borrow::Cow<'i, str>,
+    name: Cow<'i, str>,
     demangled: Option<String>,
+    version: Option<Cow<'i, str>>,
     address: Option<u64>,
     size: Option<u64>,
     kind: SymbolKind,
     binding: Binding,
     section: Option<&'i str>,
     exported: bool,
+    #[serde(skip)]
+    letter: char,
+    #[serde(skip)]
+    is_default_version: bool,
 }
 
 pub(super) fn run(args: &SymbolsArgs) -> Outcome {
@@ -88,10 +94,17 @@ fn table<'i>(image: &'i Image<'_>, args: &SymbolsArgs) -> Table<'i> {
     });
     symbols.par_sort_by_key(|symbol| (symbol.kind == SymbolKind::Undefined, symbol.section, symbol.address));
     let demangler = || Demangler::new(if args.simplified { Style::Simplified } else { Style::Full }).extended(true);
-    let row = |demangler: &mut Demangler, symbol: Symbol<'i>| {
+    let row = |demangler: &mut Demangler, mut symbol: Symbol<'i>| {
+        // GNU ld repeats a version in the name that the symbol table has.
+        if let Some(at) = symbol.name.find('@').filter(|&at| at > 0 && symbol.version.is_some()) {
+            symbol.name.to_mut().truncate(at);
+        }
         let demangled = (!args.no_demangle).then(|| demangler.name(&symbol.name).map(str::to_owned)).flatten();
         let has_address = !matches!(symbol.kind, SymbolKind::Undefined | SymbolKind::Reexport | SymbolKind::Common);
         (pattern.matches(&symbol.name) || demangled.as_deref().is_some_and(|name| pattern.matches(name))).then(|| Row {
+            letter: letter(image, &symbol),
+            is_default_version: symbol.version.as_ref().is_some_and(|version| version.is_default),
+            version: symbol.version.map(|version| version.name),
             name: symbol.name,
             demangled,
             address: has_address.then_some(symbol.address),
@@ -106,9 +119,10 @@ fn table<'i>(image: &'i Image<'_>, args: &SymbolsArgs) -> Table<'i> {
     Table { image: image.identity(), symbols, warnings: image.warnings() }
 }
 
-/// One line in the form of `nm`: a capital letter for a symbol that other objects see.
-fn print(text: &mut Text, row: &Row<'_>, width: usize) -> io::Result<()> {
-    let letter = match (row.kind, row.binding) {
+/// The letter that `nm` has for a symbol: a capital if other objects see it.
+fn letter(image: &Image<'_>, symbol: &Symbol<'_>) -> char {
+    let section = symbol.section.map(|index| &image.sections()[index]);
+    let letter = match (symbol.kind, symbol.binding) {
         (SymbolKind::Undefined, Binding::Weak) => 'w',
         (SymbolKind::Undefined, _) => 'U',
         (SymbolKind::Code, Binding::Weak) => 'W',
@@ -117,12 +131,21 @@ fn print(text: &mut Text, row: &Row<'_>, width: usize) -> io::Result<()> {
         (SymbolKind::Common, _) => 'C',
         (SymbolKind::Absolute, _) => 'A',
         (SymbolKind::Reexport, _) => 'I',
+        _ if section.is_some_and(|section| section.is_read_only) => 'R',
+        _ if section.is_some_and(|section| section.file_range.is_none()) => 'B',
         _ => 'D',
     };
+    if symbol.binding == Binding::Local { letter.to_ascii_lowercase() } else { letter }
+}
+
+fn print(text: &mut Text, row: &Row<'_>, width: usize) -> io::Result<()> {
     match row.address {
         Some(address) => text.put(COMMENT, format_args!("{address:0width$x} ")),
         None => text.put(PLAIN, format_args!("{:width$} ", "")),
     };
-    text.put(KEYWORD, if row.binding == Binding::Local { letter.to_ascii_lowercase() } else { letter });
-    text.put(PLAIN, format_args!(" {}", row.demangled.as_deref().unwrap_or(&row.name))).end_line()
+    text.put(KEYWORD, row.letter).put(PLAIN, format_args!(" {}", row.demangled.as_deref().unwrap_or(&row.name)));
+    if let Some(version) = &row.version {
+        text.put(COMMENT, format_args!("{}{version}", if row.is_default_version { "@@" } else { "@" }));
+    }
+    text.end_line()
 }

@@ -118,24 +118,30 @@ fn pair_slots<'m>(old: &'m [Method], new: &'m [Method]) -> Vec<(Slot<'m>, Slot<'
     pairs
 }
 
+/// The name of each slot of a protocol's witness tables.
+fn requirement_names(protocol: &ProtocolDecl) -> Vec<String> {
+    let mut associated = protocol.associated_types.iter();
+    let name = |method: &Method| match (method.kind == MemberKind::AssociatedType).then(|| associated.next()).flatten()
+    {
+        Some(name) => format!("{}.{name}", protocol.name),
+        None => member_name(&protocol.name, method),
+    };
+    protocol.requirements.iter().map(name).collect()
+}
+
 pub(super) fn compare_protocols(report: &mut Report, old: &ProtocolDecl, new: &ProtocolDecl, is_public: bool) {
     let of = (Subject::Protocol, &*old.name);
     report.differ(of, "class-bound", (Some(old.class_bound), Some(new.class_bound)), is_public);
     report.differ(of, "inherits", (listed(&old.inherits), listed(&new.inherits)), is_public);
     report.differ(of, "where", (listed(&old.constraints), listed(&new.constraints)), is_public);
     let is_fixed = is_public && !old.resilient;
-    let name = |protocol: &ProtocolDecl, (slot, method): (usize, &Method)| {
-        let earlier =
-            protocol.requirements[..slot].iter().filter(|other| other.kind == MemberKind::AssociatedType).count();
-        let associated = protocol.associated_types.get(earlier).filter(|_| method.kind == MemberKind::AssociatedType);
-        associated.map_or_else(|| member_name(&old.name, method), |associated| format!("{}.{associated}", old.name))
-    };
+    let (old_names, new_names) = (requirement_names(old), requirement_names(new));
     for pair in pair_slots(&old.requirements, &new.requirements) {
         match pair {
             (Some(was), Some(is)) => {
-                let of = (Subject::Requirement, &*name(old, was));
+                let of = (Subject::Requirement, &*old_names[was.0]);
                 report.differ(of, "slot", (Some(was.0), Some(is.0)), is_fixed);
-                report.differ(of, "name", (Some(of.1), Some(&name(new, is))), is_public);
+                report.differ(of, "name", (Some(of.1), Some(&*new_names[is.0])), is_public);
                 let has_default = (was.1.implementation.is_some(), is.1.implementation.is_some());
                 report.differ(
                     of,
@@ -144,7 +150,9 @@ pub(super) fn compare_protocols(report: &mut Report, old: &ProtocolDecl, new: &P
                     is_public && has_default.0,
                 );
             }
-            (Some(gone), None) => report.add(Action::Removed, Subject::Requirement, name(old, gone), None, is_public),
+            (Some(gone), None) => {
+                report.add(Action::Removed, Subject::Requirement, &old_names[gone.0], None, is_public)
+            }
             // The runtime fills in a default where an old conformance lacks the slot.
             (_, Some(come)) => {
                 let has_default = come.1.implementation.is_some();
@@ -152,7 +160,7 @@ pub(super) fn compare_protocols(report: &mut Report, old: &ProtocolDecl, new: &P
                 report.add(
                     Action::Added,
                     Subject::Requirement,
-                    name(new, come),
+                    &new_names[come.0],
                     detail,
                     is_fixed || (is_public && !has_default),
                 );

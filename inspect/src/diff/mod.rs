@@ -8,6 +8,7 @@ use std::fmt::Display;
 
 use serde::Serialize;
 
+use surface::Export;
 pub use surface::Surface;
 
 use crate::image::SymbolKind;
@@ -63,6 +64,8 @@ pub enum Subject {
     Conformance,
     /// An exported symbol.
     Symbol,
+    /// The library as a whole.
+    Library,
     /// The code for one CPU.
     Architecture,
 }
@@ -97,6 +100,9 @@ impl Change {
 /// A binary does not say whether a struct is `@frozen`, so each is taken to be, except those that `resilient` picks.
 pub fn compare(old: &Surface, new: &Surface, resilient: &[Pattern]) -> Vec<Change> {
     let mut report = Report::default();
+    // Programs ask the loader for the old name.
+    let names = (old.install_name.as_deref(), new.install_name.as_deref());
+    report.differ((Subject::Library, names.0.unwrap_or_default()), "install name", names, true);
     for pair in pair_up(&old.types, &new.types, |declared| &*declared.name) {
         match pair {
             (Some(before), Some(after)) => {
@@ -207,30 +213,39 @@ fn compare_conformances(report: &mut Report, old: &Surface, new: &Surface) {
 }
 
 fn compare_symbols(report: &mut Report, old: &Surface, new: &Surface) {
-    let readable = |name: &str| crate::demangle::symbol(name).unwrap_or_else(|| name.to_owned());
-    for pair in pair_up(&old.exports, &new.exports, |export| &export.name) {
+    let readable = |export: &Export| {
+        let name = crate::demangle::symbol(&export.name).unwrap_or_else(|| export.name.clone());
+        export.version.iter().fold(name, |name, version| format!("{name}@{version}"))
+    };
+    // A program that asks for no version takes any.
+    let versioned: foldhash::HashSet<_> =
+        old.exports.iter().filter(|export| export.version.is_some()).map(|export| &export.name).collect();
+    let pairs = pair_up(&old.exports, &new.exports, |export| {
+        (&export.name, export.version.as_ref().filter(|_| versioned.contains(&export.name)))
+    });
+    for pair in pairs {
         match pair {
             // A program copies a C variable into itself by its size, but reaches Swift's records by reference.
             (Some(before), Some(after)) if before.kind == after.kind => {
                 let is_copied =
                     before.kind == SymbolKind::Data && !kabi::mangling::is_swift_symbol(before.name.as_bytes());
                 if is_copied && before.size != after.size {
-                    report.differ((Subject::Symbol, &readable(&before.name)), "size", (before.size, after.size), true);
+                    report.differ((Subject::Symbol, &readable(before)), "size", (before.size, after.size), true);
                 }
             }
             (Some(before), Some(after)) => {
                 let is_moved = [before.kind, after.kind].contains(&SymbolKind::Reexport);
                 report.differ(
-                    (Subject::Symbol, &readable(&before.name)),
+                    (Subject::Symbol, &readable(before)),
                     "kind",
                     (Some(before.kind), Some(after.kind)),
                     !is_moved,
                 );
             }
             (Some(gone), None) => {
-                report.add(Action::Removed, Subject::Symbol, readable(&gone.name), None, !gone.is_mergeable)
+                report.add(Action::Removed, Subject::Symbol, readable(gone), None, !gone.is_mergeable)
             }
-            (_, Some(come)) => report.add(Action::Added, Subject::Symbol, readable(&come.name), None, false),
+            (_, Some(come)) => report.add(Action::Added, Subject::Symbol, readable(come), None, false),
             (None, None) => {}
         }
     }

@@ -4,7 +4,7 @@ use foldhash::{HashMap, HashSet};
 use kabi::mangling::{Kind as NodeKind, Node, Style, Tree};
 
 use crate::Error;
-use crate::image::{Binding, Image, Kind, SymbolKind};
+use crate::image::{Binding, Image, Kind, Symbol, SymbolKind};
 use crate::swift::{self, Conformance, ProtocolDecl, TypeDecl, TypeKind};
 use crate::text::Pattern;
 
@@ -14,6 +14,7 @@ pub struct Surface {
     pub(super) protocols: Vec<ProtocolDecl>,
     pub(super) conformances: Vec<Conformance>,
     pub(super) exports: Vec<Export>,
+    pub(super) install_name: Option<String>,
     /// The declarations whose descriptor is not exported.
     hidden: HashSet<String>,
     /// The hidden value types that a public type stores.
@@ -25,6 +26,7 @@ pub struct Surface {
 
 pub(super) struct Export {
     pub name: String,
+    pub version: Option<String>,
     pub kind: SymbolKind,
     pub size: Option<u64>,
     /// Whether it is one that each user of an object emits for itself, or that the linker makes for every image.
@@ -48,6 +50,7 @@ impl Surface {
             protocols: Vec::new(),
             conformances: Vec::new(),
             exports: Vec::new(),
+            install_name: images.first().and_then(|image| image.headers().install_name.clone()),
             hidden: HashSet::default(),
             stored: HashSet::default(),
             resilient: HashSet::default(),
@@ -64,9 +67,10 @@ impl Surface {
         let mut seen = HashSet::default();
         surface.types.retain(|declared| declared.scope.private || seen.insert(declared.name.to_string()));
         surface.conformances.retain(|found| seen.insert(format!("{}: {}", found.type_id, found.protocol)));
-        seen.clear();
+        let mut seen = HashSet::default();
         for image in images {
-            let exports = image.exports().into_iter().filter(|symbol| seen.insert(symbol.name.to_string()));
+            let exports =
+                image.exports().into_iter().filter(|symbol| seen.insert((symbol.name.clone(), version(symbol))));
             surface.exports.extend(exports.map(|symbol| Export {
                 is_mergeable: (image.kind() == Kind::Object
                     && symbol.binding == Binding::Weak
@@ -76,6 +80,7 @@ impl Surface {
                     || matches!(&*symbol.name, "_end" | "_edata" | "__bss_start"),
                 kind: symbol.kind,
                 size: Some(symbol.size).filter(|&size| size > 0),
+                version: version(&symbol),
                 name: symbol.name.into_owned(),
             }));
         }
@@ -86,6 +91,11 @@ impl Surface {
     /// The records that could not be decoded, and so are not compared.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
+    }
+
+    /// Whether its enums, classes or protocols show that it was built for library evolution.
+    pub fn is_evolving(&self) -> bool {
+        !self.resilient.is_empty() || self.protocols.iter().any(|protocol| protocol.resilient)
     }
 
     fn classify(&mut self) {
@@ -148,6 +158,10 @@ impl Surface {
             self.resilient.contains(&*declared.name) || resilient.iter().any(|pattern| pattern.matches(&declared.name));
         Exposure { is_public, is_fixed: (is_public || self.stored.contains(&*declared.name)) && !is_resilient }
     }
+}
+
+fn version(symbol: &Symbol<'_>) -> Option<String> {
+    symbol.version.as_ref().map(|version| version.name.to_string())
 }
 
 /// A weak C function is there to be replaced, while a weak C++ or Swift one is an inline function's copy.

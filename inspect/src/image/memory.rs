@@ -43,11 +43,12 @@ struct Region<'a> {
 
 pub(crate) struct Memory<'a> {
     pub format: Format,
+    pub arch: &'static str,
     pub pointer_size: u64,
     pub file_size: u64,
     pub warnings: Vec<String>,
     big_endian: bool,
-    is_object: bool,
+    pub is_object: bool,
     /// By address.
     regions: Vec<Region<'a>>,
     /// Each section's name and addresses, in the image's order.
@@ -72,6 +73,7 @@ impl<'a> Memory<'a> {
         });
         Self {
             format: image.format,
+            arch: image.arch,
             pointer_size: image.pointer_size,
             file_size: image.data.len() as u64,
             warnings: image.warnings.clone(),

@@ -24,7 +24,7 @@ use serde::Serialize;
 pub(crate) use budget::{Budget, Warnings};
 pub use input::Input;
 pub(crate) use memory::{Cursor, Fault, Memory, Slot};
-pub use symbols::{Binding, Symbol, SymbolKind};
+pub use symbols::{Binding, Symbol, SymbolKind, Version};
 
 use crate::Error;
 use crate::text::hex;
@@ -85,6 +85,8 @@ pub struct Section<'a> {
     pub file_range: Option<Range<u64>>,
     /// Whether it holds instructions.
     pub is_code: bool,
+    /// Whether it holds data that is never written.
+    pub is_read_only: bool,
 }
 
 /// What an image's headers say of it, beyond its sections.
@@ -200,6 +202,10 @@ impl<'a> Image<'a> {
             size: section.size(),
             file_range: section.file_range().map(|(start, size)| start..start.saturating_add(size)),
             is_code: section.kind() == SectionKind::Text,
+            is_read_only: matches!(
+                section.kind(),
+                SectionKind::ReadOnlyData | SectionKind::ReadOnlyString | SectionKind::Note
+            ) || (section.kind() != SectionKind::Text && section.segment_name() == Ok(Some("__TEXT"))),
         });
         self.sections = sections.collect();
         let mut ranges = self.sections.iter().filter_map(|section| Some((&section.name, section.file_range.clone()?)));

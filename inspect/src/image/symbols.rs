@@ -26,6 +26,18 @@ pub struct Symbol<'a> {
     pub section: Option<usize>,
     /// Whether other images can bind to it, or could once this object is linked.
     pub exported: bool,
+    /// Its version, in ELF's dynamic symbol table.
+    pub version: Option<Version<'a>>,
+}
+
+/// The version of an ELF symbol.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Version<'a> {
+    /// Its name, such as `GLIBC_2.34`.
+    pub name: Cow<'a, str>,
+    /// Whether this is the definition that a new link binds to, which `nm` marks with `@@`.
+    pub is_default: bool,
 }
 
 /// What a symbol names.
@@ -71,7 +83,16 @@ pub enum Binding {
 impl<'a> Symbol<'a> {
     pub(super) fn new(name: &'a [u8], kind: SymbolKind) -> Self {
         let name = String::from_utf8_lossy(name);
-        Self { name, address: 0, size: 0, kind, binding: Binding::Global, section: None, exported: false }
+        Self {
+            name,
+            address: 0,
+            size: 0,
+            kind,
+            binding: Binding::Global,
+            section: None,
+            exported: false,
+            version: None,
+        }
     }
 
     /// Whether it has an address in this image.
@@ -96,7 +117,10 @@ impl<'a> Image<'a> {
         matches.extend(dynamic.iter().map(|symbol| listed.get(&identity(symbol)).copied()));
         for (symbol, listed) in dynamic.into_iter().zip(matches) {
             match listed {
-                Some(index) => symbols[index].exported |= symbol.exported,
+                Some(index) => {
+                    symbols[index].exported |= symbol.exported;
+                    symbols[index].version = symbol.version;
+                }
                 None => symbols.push(symbol),
             }
         }
@@ -189,7 +213,7 @@ impl<'a> Image<'a> {
             NameOrOrdinal::Name(name) => super::lossy(&name).into(),
             NameOrOrdinal::Ordinal(ordinal) => format!("#{ordinal}").into(),
         };
-        Symbol { name, address, size: 0, kind, binding, section, exported: true }
+        Symbol { name, address, size: 0, kind, binding, section, exported: true, version: None }
     }
 }
 
@@ -208,7 +232,9 @@ impl NameBudget {
     }
 
     pub(super) fn admits(&mut self, symbol: &Symbol<'_>) -> bool {
-        self.0 = self.0.saturating_sub(symbol.name.len() + 16);
+        self.0 = self
+            .0
+            .saturating_sub(symbol.name.len() + symbol.version.as_ref().map_or(0, |version| version.name.len()) + 16);
         self.0 > 0
     }
 }

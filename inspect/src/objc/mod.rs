@@ -2,6 +2,7 @@
 
 mod model;
 mod read;
+mod swift_ivars;
 
 use kabi::metadata::stable::ObjcClassPrefix;
 use kabi::objc::records::{self, ClassLists, ClassSizes, ImageFlags, ImageInfo};
@@ -13,7 +14,23 @@ use crate::image::{Fault, Image, Memory, Slot};
 
 /// Decodes an image's Objective-C records. An image that is not Mach-O has none.
 pub fn decode(image: &Image<'_>) -> Result<Interfaces, Error> {
-    Ok(read::interfaces(image.identity(), &image.memory()?))
+    let mut interfaces = read::interfaces(image.identity(), &image.memory()?);
+    swift_ivars::complete(image, &mut interfaces.classes);
+    Ok(interfaces)
+}
+
+/// Counts an image's Objective-C records.
+pub fn summarize(image: &Image<'_>) -> Result<Summary, Error> {
+    let memory = image.memory()?;
+    let Interfaces { classes, categories, protocols, warnings, .. } = read::interfaces(image.identity(), &memory);
+    let flags = image_flags(&memory).filter(|flags| flags.swift_major() != 0);
+    Ok(Summary {
+        classes: classes.len(),
+        categories: categories.len(),
+        protocols: protocols.len(),
+        swift_version: flags.map(|flags| format!("{}.{}", flags.swift_major(), flags.swift_minor())),
+        warnings,
+    })
 }
 
 /// The address of each pointer in the sections of this name.

@@ -17,10 +17,25 @@ pub struct Interfaces {
     pub categories: Vec<Category>,
     /// The protocols that it defines or uses.
     pub protocols: Vec<Protocol>,
+    /// The records that could not be decoded, each with its address.
+    pub warnings: Vec<String>,
+}
+
+/// The counts of an image's Objective-C records.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Summary {
+    /// Its classes, Swift's among them.
+    pub classes: usize,
+    /// Its categories.
+    pub categories: usize,
+    /// The protocols that it defines or uses.
+    pub protocols: usize,
     /// The version of the Swift compiler that built it, which Swift 5.1 and later record here.
     #[serde(skip)]
     pub swift_version: Option<String>,
-    /// The records that could not be decoded, each with its address.
+    /// The records that could not be decoded.
+    #[serde(skip)]
     pub warnings: Vec<String>,
 }
 
@@ -45,6 +60,9 @@ pub struct Class {
     /// The rest of its interface.
     #[serde(flatten)]
     pub members: Members,
+    /// The address of a Swift class's descriptor.
+    #[serde(skip)]
+    pub(super) descriptor: Option<u64>,
 }
 
 /// A category.
@@ -95,12 +113,15 @@ pub struct Ivar {
     pub name: String,
     /// Its type encoding. Swift leaves it empty.
     pub encoding: String,
-    /// Its declaration in C.
+    /// Its type in Swift, if Swift declares it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub swift_type: Option<String>,
+    /// Its declaration in C, with the Swift type where there is no encoding.
     pub declaration: String,
-    /// Its offset as compiled.
+    /// Its offset as compiled, unless that is left to the runtime.
     pub offset: Option<u64>,
-    /// Its size.
-    pub size: u64,
+    /// Its size, likewise.
+    pub size: Option<u64>,
 }
 
 /// A property.

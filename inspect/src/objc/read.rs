@@ -3,7 +3,7 @@
 use kabi::mangling::{Kind, Style, Tree};
 use kabi::metadata::Record;
 use kabi::metadata::abi2017::ProtocolDescriptor;
-use kabi::metadata::stable::ObjcClassPrefix;
+use kabi::metadata::stable::{ClassMetadata, ObjcClassPrefix};
 use kabi::objc::records::{self, ListHeader, PropertyRecord, ProtocolExtension, RelativeMethod};
 use kabi::objc::{Encoding, MethodEncoding};
 
@@ -25,13 +25,11 @@ pub(super) fn interfaces(image: Identity, memory: &Memory<'_>) -> Interfaces {
     // Each object that uses a protocol has a copy, and not every linker merges them.
     let mut names = foldhash::HashSet::default();
     protocols.retain(|protocol| names.insert(protocol.name.clone()));
-    let flags = image_flags(memory).filter(|flags| flags.swift_major() != 0);
     Interfaces {
         image,
         classes,
         categories,
         protocols,
-        swift_version: flags.map(|flags| format!("{}.{}", flags.swift_major(), flags.swift_minor())),
         warnings: memory.warnings.iter().cloned().chain(reader.warnings.finish()).collect(),
     }
 }
@@ -46,6 +44,19 @@ fn readable(name: &str) -> String {
         if is_record { record.child(0)? } else { record }.print(Style::Full).ok()
     });
     demangled.unwrap_or_else(|| name.to_owned())
+}
+
+/// A declaration with the names of Swift's classes and protocols demangled.
+fn with_readable_names(declaration: String) -> String {
+    if !declaration.contains("_Tt") {
+        return declaration;
+    }
+    let is_separator = |c: char| !c.is_alphanumeric() && c != '_';
+    let word = |piece: &str| {
+        let word = piece.trim_end_matches(is_separator);
+        if word.starts_with("_Tt") { readable(word) + &piece[word.len()..] } else { piece.to_owned() }
+    };
+    declaration.split_inclusive(is_separator).map(word).collect()
 }
 
 impl Reader<'_, '_> {
@@ -88,16 +99,19 @@ impl Reader<'_, '_> {
         });
         members.properties.extend(self.properties(lists.properties, false));
         members.methods.extend(self.methods(lists.methods, false));
+        let swift = memory.follow(object.data)? & records::SWIFT_CLASS_BITS != 0;
+        let metadata = memory.read::<ClassMetadata<Slot>>(address + memory.size_of::<ObjcClassPrefix<Slot>>());
         Ok(Class {
             name: readable(&runtime_name),
             runtime_name,
             address,
-            swift: memory.follow(object.data)? & records::SWIFT_CLASS_BITS != 0,
+            swift,
+            descriptor: metadata.and_then(|metadata| memory.follow(metadata.descriptor)).ok().filter(|_| swift),
             superclass: self
                 .attempt("superclass of the class", address, |this| this.referenced_class(object.superclass))
                 .flatten(),
             instance_size: sizes.instance_size.into(),
-            ivars: self.list(lists.ivars, "instance variable", |this, _, place| this.ivar(place)),
+            ivars: self.list(lists.ivars, "instance variable", |this, _, place| this.ivar(place, swift)),
             members,
         })
     }
@@ -160,6 +174,9 @@ impl Reader<'_, '_> {
                 Ok(Method { optional: index >= 2, ..this.method(header, place, index % 2 == 1, types)? })
             }));
         }
+        // Swift lists a method once for each of its own spellings of it.
+        let mut seen = foldhash::HashSet::default();
+        members.methods.retain(|method| seen.insert((method.name.clone(), method.class)));
         Ok(Protocol { name: readable(&self.string(record.name)?), address, members })
     }
 
@@ -229,7 +246,7 @@ impl Reader<'_, '_> {
         let implementation =
             Some(memory.follow(implementation)?).filter(|&address| address != 0 && memory.import(address).is_none());
         Ok(Method {
-            declaration: format!("{} {declared}", if class { '+' } else { '-' }),
+            declaration: with_readable_names(format!("{} {declared}", if class { '+' } else { '-' })),
             name,
             encoding,
             class,
@@ -238,16 +255,18 @@ impl Reader<'_, '_> {
         })
     }
 
-    fn ivar(&mut self, place: u64) -> Result<Ivar, Fault> {
+    fn ivar(&mut self, place: u64, is_swift: bool) -> Result<Ivar, Fault> {
         let record: records::Ivar<Slot> = self.memory.read(place)?;
         let (name, encoding) = (self.string(record.name)?, self.string(record.encoding)?);
         let parsed =
             self.attempt("encoding of the instance variable", place, |_| Ok(encoding.parse().map_err(describe)?));
-        let declaration = parsed.unwrap_or(Encoding::Omitted).declare(&name);
-        // An offset that Swift's runtime works out is a zero-filled variable, which the file does not hold.
+        let declaration = with_readable_names(parsed.unwrap_or(Encoding::Omitted).declare(&name));
+        // Swift writes 0 for an offset or a size that its runtime works out, or leaves the variable to be zero-filled.
         let variable = Some(self.memory.follow(record.offset)?).filter(|&variable| variable != 0);
         let offset = variable.and_then(|variable| self.memory.u32(variable).ok()).map(u64::from);
-        Ok(Ivar { name, encoding, declaration, offset, size: record.size.into() })
+        let is_known = |figure: &u64| *figure != 0 || !is_swift;
+        let (offset, size) = (offset.filter(is_known), Some(record.size.into()).filter(is_known));
+        Ok(Ivar { name, encoding, swift_type: None, declaration, offset, size })
     }
 
     fn properties(&mut self, list: Slot, class: bool) -> Vec<Property> {
@@ -258,7 +277,8 @@ impl Reader<'_, '_> {
             if class {
                 parsed.attributes.insert(0, "class".to_owned());
             }
-            Ok(Property { declaration: parsed.declare(&name), name, attributes, class, optional: parsed.is_optional })
+            let declaration = with_readable_names(parsed.declare(&name));
+            Ok(Property { declaration, name, attributes, class, optional: parsed.is_optional })
         })
     }
 }

@@ -2,7 +2,7 @@
 
 use foldhash::HashSet;
 use kabi::metadata::SwiftSection;
-use kabi::metadata::stable::{ContextDescriptor, ContextKind};
+use kabi::metadata::stable::{ContextDescriptor, ContextKind, TypeDescriptor};
 
 use super::decoder::Decoder;
 use super::model::Era;
@@ -44,9 +44,19 @@ impl Decoder<'_, '_> {
         targets
     }
 
+    fn index_accessors(&mut self, descriptors: &[u64]) {
+        let memory = self.memory;
+        let entry = |&address: &u64| {
+            let descriptor = memory.read::<TypeDescriptor<Slot>>(address).ok()?;
+            Some((memory.follow(descriptor.accessor).ok()?, address)).filter(|_| !descriptor.flags.is_generic())
+        };
+        self.names.accessors = descriptors.iter().filter_map(entry).collect();
+    }
+
     /// Decodes what is listed, and what that mentions.
     pub fn decode_descriptors(&mut self, listing: &Listing) {
         let (mut done, mut reflected) = (HashSet::default(), HashSet::default());
+        self.index_accessors(&listing.types);
         // A descriptor that several objects had is listed once for each, and so it is here.
         for &address in &listing.types {
             done.insert(address);

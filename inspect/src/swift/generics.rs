@@ -11,7 +11,7 @@ use super::decoder::Decoder;
 use super::model::{Era, Relation, Requirement, TypeName};
 use super::names::Names;
 use super::nodes;
-use crate::image::{Fault, Slot};
+use crate::image::{Budget, Fault, Slot};
 
 /// The most parameters and requirements in one signature. Comparing two signatures takes their product.
 const MAX_SIGNATURE: u16 = 1024;
@@ -26,6 +26,9 @@ pub(super) struct Signature {
     /// The address of what follows.
     pub end: u64,
 }
+
+/// A requirement's subject, relation and constraint, in a form that can be compared.
+type Spelling = (String, Relation, String);
 
 /// A requirement before it is printed.
 #[derive(Clone, Copy)]
@@ -52,9 +55,12 @@ impl Clause {
         tree.add(kind, &terms)
     }
 
-    fn spelling(&self, tree: &Tree) -> (String, Relation, String) {
-        let print = |node| tree.node(node).print(Style::Full).unwrap_or_default();
-        (print(self.subject), self.relation, print(self.constraint))
+    fn spelling(&self, tree: &Tree, budget: &mut Budget) -> Result<Spelling, Fault> {
+        let mut print = |node| {
+            let text = tree.node(node).print(Style::Full).map_err(|error| error.to_string())?;
+            budget.spend(64 + text.len() as u64).map(|()| text)
+        };
+        Ok((print(self.subject)?, self.relation, print(self.constraint)?))
     }
 }
 
@@ -135,13 +141,20 @@ impl Names<'_, '_> {
         extension: u64,
         extended: NodeId,
     ) -> Result<Vec<Clause>, Fault> {
-        let mut clauses = self.clauses_of(tree, extension)?;
         let given: Vec<_> = match self.descriptor_of(tree, extended) {
-            Some(descriptor) => self.clauses_of(tree, descriptor)?.iter().map(|clause| clause.spelling(tree)).collect(),
+            Some(descriptor) => {
+                let clauses = self.clauses_of(tree, descriptor)?;
+                clauses.iter().map(|clause| clause.spelling(tree, &mut self.budget)).collect::<Result<_, _>>()?
+            }
             None => standard_requirements(&nodes::id(tree.node(extended), &self.private_names).unwrap_or_default()),
         };
-        clauses.retain(|clause| !given.contains(&clause.spelling(tree)));
-        Ok(clauses)
+        let mut added = Vec::new();
+        for clause in self.clauses_of(tree, extension)? {
+            if !given.contains(&clause.spelling(tree, &mut self.budget)?) {
+                added.push(clause);
+            }
+        }
+        Ok(added)
     }
 
     pub fn clauses(
@@ -224,7 +237,7 @@ impl Names<'_, '_> {
 }
 
 /// The requirements of the standard library's types that programs extend, which its descriptors are needed to know.
-fn standard_requirements(id: &str) -> Vec<(String, Relation, String)> {
+fn standard_requirements(id: &str) -> Vec<Spelling> {
     let (subject, protocol) = match id.strip_prefix("Swift.").and_then(|name| name.split('.').next()) {
         Some("Dictionary" | "Set") => ("A", "Hashable"),
         Some("Range" | "ClosedRange" | "PartialRangeFrom" | "PartialRangeUpTo" | "PartialRangeThrough") => {

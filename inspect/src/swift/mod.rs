@@ -1,19 +1,6 @@
 //! Decodes Swift metadata of every era into one model.
-//!
-//! ```no_run
-//! use kinspect::image::Input;
-//! use kinspect::swift::{self, Options};
-//!
-//! let input = Input::open("libGeometry.so")?;
-//! let images = input.images(None)?.into_iter().collect::<Result<Vec<_>, _>>()?;
-//! for metadata in swift::decode(&images, &Options::default()) {
-//!     for declared in metadata?.types {
-//!         println!("{} takes {:?} bytes", declared.name, declared.layout.size);
-//!     }
-//! }
-//! # Ok::<(), kinspect::Error>(())
-//! ```
 
+mod accessor;
 mod decoder;
 mod descriptors;
 mod generics;
@@ -43,7 +30,7 @@ pub use summary::{Summary, summarize};
 use unit::Unit;
 
 use crate::Error;
-use crate::image::{Binding, Format, Image, Kind, Memory, Symbol};
+use crate::image::{Binding, Format, Image, Kind, Memory, Symbol, SymbolKind};
 
 /// What to decode, and where to look.
 #[derive(Clone, Debug, Default)]
@@ -53,7 +40,7 @@ pub struct Options {
     pub layouts: Layouts,
     /// The folders that hold the libraries which define imported types. An image's run path comes after them.
     pub library_folders: Vec<PathBuf>,
-    /// Whether symbols that stripping removes may name methods, and the types of noncopyable fields, too.
+    /// Whether the symbols that stripping removes may name methods and the types of noncopyable fields.
     pub local_symbols: bool,
 }
 
@@ -133,7 +120,7 @@ fn read_units(image: &Image<'_>, depth: Depth) -> Result<Decoded, Error> {
     Ok(Decoded { units: eras.into_iter().map(read).collect(), warnings: memory.warnings.clone() })
 }
 
-/// The symbols of method and requirement descriptors, and of the 2017 document's records. Unless asked for more, only
+/// The symbols of method, requirement and opaque type descriptors, and of the 2017 document's records. Unless asked for more, only
 /// those that stripping leaves, so that a stripped copy reads the same.
 fn naming_symbols<'a>(image: &Image<'a>, depth: Depth, has_no_sections: bool) -> Vec<Symbol<'a>> {
     let Depth::Everything { local_symbols } = depth else { return Vec::new() };
@@ -141,9 +128,12 @@ fn naming_symbols<'a>(image: &Image<'a>, depth: Depth, has_no_sections: bool) ->
     let mut symbols = if wants_all || image.kind() == Kind::Object { image.symbols() } else { image.exports() };
     symbols.retain(|symbol| {
         let is_2017 = symbol.name.starts_with("_S") || symbol.name.starts_with("__S");
-        let names_member = ["Tq", "Tl", "Tb", "Tn"].iter().any(|suffix| symbol.name.ends_with(suffix))
-            || symbol.name.trim_start_matches('_').starts_with(names::ACCESSOR_PREFIX);
+        let names_member = ["Tq", "Tl", "Tb", "Tn", "MQ"].iter().any(|suffix| symbol.name.ends_with(suffix))
+            || symbol.name.trim_start_matches('_').starts_with(accessor::SYMBOL_PREFIX);
+        // A function's own symbol names a slot whose descriptor has none.
+        let names_function = local_symbols && symbol.kind == SymbolKind::Code;
         is_2017
+            || names_function
             || (names_member
                 && (local_symbols || (symbol.binding != Binding::Local && !has_no_sections) || symbol.exported))
     });

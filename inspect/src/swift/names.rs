@@ -12,15 +12,12 @@ use kabi::metadata::{abi2017, legacy};
 
 use super::model::Era;
 use super::nodes::{self, PrivateNames};
-use crate::image::{Fault, Memory, Slot};
+use crate::image::{Budget, Fault, Memory, Slot};
 
 /// How many descriptors and names may wait on one another. Real nesting is far shallower, and a cycle is endless.
 const MAX_DEPTH: usize = 128;
 /// The longest mangled type name that is read.
-const MAX_NAME: usize = 1 << 16;
-
-/// How the symbol starts that marks a type which only running code can name.
-pub(super) const ACCESSOR_PREFIX: &str = "get_type_metadata ";
+pub(super) const MAX_NAME: usize = 1 << 16;
 
 /// A module, an extension or a declaration. An anonymous context stands for its parent.
 #[derive(Clone)]
@@ -54,6 +51,10 @@ pub(super) struct Names<'m, 'a> {
     /// The descriptor behind each declaration's name node.
     descriptors: HashMap<NodeId, u64>,
     pub private_names: PrivateNames,
+    /// The descriptor of each non-generic type, by the address of its metadata accessor.
+    pub accessors: HashMap<u64, u64>,
+    /// Bounds the text that comparing requirements prints.
+    pub(super) budget: Budget,
     /// Every type descriptor that has been named, in that order.
     pub types_seen: Vec<u64>,
     /// Likewise, of opaque types.
@@ -71,6 +72,8 @@ impl<'m, 'a> Names<'m, 'a> {
             pending: Vec::new(),
             descriptors: HashMap::default(),
             private_names: PrivateNames::default(),
+            accessors: HashMap::default(),
+            budget: Budget::new(memory),
             types_seen: Vec::new(),
             opaque_types_seen: Vec::new(),
         }
@@ -94,7 +97,7 @@ impl<'m, 'a> Names<'m, 'a> {
         result
     }
 
-    /// The type whose mangled name is at `address`; `None` if a function has to run to name it.
+    /// The type whose mangled name is at `address`; `None` if only running code can name it.
     pub fn mangled(&mut self, tree: &mut Tree, address: u64) -> Result<Option<NodeId>, Fault> {
         if let Some(known) = self.mangled.get(&address) {
             return known.clone();
@@ -127,15 +130,7 @@ impl<'m, 'a> Names<'m, 'a> {
             resolved = node.clone().map(|node| node.map(drop));
             node.ok().flatten()
         });
-        if resolved?.is_some() {
-            return parsed.map(Some).map_err(describe);
-        }
-        // The stand-in for the name has a symbol, such as `get_type_metadata 4main4FileV.2`.
-        let spelled = self
-            .symbols
-            .get(&address)
-            .and_then(|symbol| symbol.strip_prefix(ACCESSOR_PREFIX)?.split([' ', '.']).next());
-        Ok(spelled.and_then(|name| tree.parse_type(name.as_bytes()).ok()))
+        resolved?.map(|()| parsed.map_err(describe)).transpose()
     }
 
     fn resolve(&mut self, tree: &mut Tree, name: u64, reference: SymbolicReference) -> Result<Option<NodeId>, Fault> {
@@ -143,7 +138,7 @@ impl<'m, 'a> Names<'m, 'a> {
         Ok(Some(match SymbolicReferenceKind(reference.kind) {
             SymbolicReferenceKind::CONTEXT => self.context(tree, target)?.node,
             SymbolicReferenceKind::INDIRECT_CONTEXT => self.context(tree, self.memory.pointer(target)?)?.node,
-            SymbolicReferenceKind::ACCESSOR_FUNCTION => return Ok(None),
+            SymbolicReferenceKind::ACCESSOR_FUNCTION => return Ok(self.accessed_type(tree, name, target)),
             // A shape is its flags and then the existential's mangled name.
             kind @ (SymbolicReferenceKind::UNIQUE_EXISTENTIAL_SHAPE | SymbolicReferenceKind::EXISTENTIAL_SHAPE) => {
                 let name = target.wrapping_add(if kind == SymbolicReferenceKind::EXISTENTIAL_SHAPE { 8 } else { 4 });
@@ -208,7 +203,8 @@ impl<'m, 'a> Names<'m, 'a> {
                 context.hidden_name = self.hidden_name(tree, address, flags)?;
             }
             Kind::OpaqueReturnTypeOf => {
-                context.node = tree.add(kind, &[parent.hidden_name.unwrap_or(outer)]);
+                let named = self.symbols.get(&address).and_then(|symbol| type_of_symbol(tree, symbol));
+                context.node = named.unwrap_or_else(|| tree.add(kind, &[parent.hidden_name.unwrap_or(outer)]));
                 self.opaque_types_seen.push(address);
             }
             _ => {
@@ -392,6 +388,7 @@ pub(super) fn type_of_symbol(tree: &mut Tree, symbol: &str) -> Option<NodeId> {
         | Kind::ModuleDescriptor
         | Kind::OpaqueTypeDescriptor
         | Kind::TypeMetadata
+        | Kind::TypeMetadataAccessFunction
         | Kind::FullTypeMetadata
         | Kind::TypeMangling
         | Kind::ValueWitnessTable => record.children().next_back()?,

@@ -13,11 +13,15 @@ use super::generics::{self, Signature};
 use super::model::{
     Conformance, Era, Field, MemberKind, Method, OpaqueType, Override, Relation, Requirement, Scope, TypeDecl, TypeKind,
 };
+use super::reflection::field_header;
 use crate::image::{Cursor, Fault, Slot};
 
-/// Nameless fields, for a type whose reflection records are missing.
-pub(super) fn placeholders(count: u64, with_payload: u64) -> Vec<Field> {
-    (0..count).map(|index| Field { payload: index < with_payload, ..Field::default() }).collect()
+/// The most fields that a type may count without records that bear the count out.
+const MAX_NAMELESS_FIELDS: u64 = 1 << 16;
+
+fn is_member_of(member: &str, declared: &TypeDecl) -> bool {
+    let member = member.strip_prefix("static ").unwrap_or(member);
+    member.strip_prefix(&*declared.name).is_some_and(|rest| rest.starts_with('.'))
 }
 
 /// The conditions of a conditionally suppressed protocol as source code has them. The records say what stays
@@ -63,6 +67,22 @@ impl Decoder<'_, '_> {
         Ok(declared)
     }
 
+    /// Nameless fields, for a type whose reflection records may be missing. `reflected` is the number of those.
+    pub fn placeholders(&mut self, count: u64, with_payload: u64, reflected: Option<u64>) -> Result<Vec<Field>, Fault> {
+        let is_plausible = count <= MAX_NAMELESS_FIELDS || reflected == Some(count);
+        if !is_plausible || self.budget.spend_records(count).is_err() {
+            return Err(format!("it counts {count} fields, more than the file describes").into());
+        }
+        Ok((0..count).map(|index| Field { payload: index < with_payload, ..Field::default() }).collect())
+    }
+
+    fn reflected_count(&self, descriptor: u64) -> Option<u64> {
+        let descriptor =
+            self.memory.read::<TypeDescriptor<Slot>>(descriptor).ok().filter(|_| self.era() == Era::Stable)?;
+        let mut cursor = self.memory.cursor(self.memory.follow(descriptor.fields).ok()?);
+        Some(field_header(&mut cursor, Era::Stable).ok()?.0.field_count.into())
+    }
+
     /// Fills in the clause of the extension that a declaration is in. Gives the nearest named context around it.
     pub fn enter(&mut self, scope: &mut Scope, parent: u64) -> Result<u64, Fault> {
         let outer = self.names.context(&mut self.unit.tree, parent)?.named;
@@ -102,10 +122,7 @@ impl Decoder<'_, '_> {
                 (class.field_count.into(), 0)
             }
         };
-        self.budget
-            .spend_records(count)
-            .map_err(|_| format!("it counts {count} fields, more than the file can describe"))?;
-        declared.fields = placeholders(count, with_payload);
+        declared.fields = self.placeholders(count, with_payload, self.reflected_count(address))?;
 
         let mut pattern = 0;
         if flags.is_generic() {
@@ -200,6 +217,11 @@ impl Decoder<'_, '_> {
                 cursor.read().map(|MethodDescriptor { flags, implementation }| (flags, implementation))?
             };
             let implementation = self.local(self.memory.follow(implementation)?);
+            let name = match (name, implementation) {
+                // The linker may have folded the function into another type's, whose name would mislead.
+                (None, Some(function)) => self.member_name(function)?.filter(|name| is_member_of(name, declared)),
+                (name, _) => name,
+            };
             let (instance, is_async) = (flags.is_instance(), flags.is_async());
             declared.vtable.push(Method { kind: self.method_kind(flags), name, instance, is_async, implementation });
         }
@@ -251,8 +273,10 @@ impl Decoder<'_, '_> {
             .map(|index| self.type_name(memory.relative(signature.end + 4 * index)?))
             .collect::<Result<_, _>>()?;
         let clauses = self.names.clauses_of(&mut self.unit.tree, address)?;
+        let own = self.names.context(&mut self.unit.tree, address)?.node;
+        let context = self.unit.tree.node(own).child(0).map_or(outer.node, |declaration| declaration.id());
         Ok(OpaqueType {
-            context: self.print(outer.node)?,
+            context: self.print(context)?,
             address,
             requirements: self.requirements(&clauses, false)?,
             underlying,

@@ -136,6 +136,8 @@ impl Decoder<'_, '_> {
         let mut cursor = memory.cursor(address);
         let pattern: ValuePattern<Slot> = cursor.read()?;
         if memory.follow(pattern.completion)? != 0 {
+            // Only `@_rawLayout`, as `Mutex` and `Atomic` have it, leaves a struct with no fields something to work out.
+            declared.facts.is_incomplete |= declared.kind == TypeKind::Struct && declared.fields.is_empty();
             return Ok(());
         }
         declared.facts.stored = self.value_witnesses(memory.follow_indirect(pattern.value_witnesses)?)?;

@@ -12,6 +12,7 @@ const PROGRAM: &str = r#"
     __attribute__((weak)) int optional(void);
     static int hidden = 1;
     int counter;
+    const int limit = 3;
     __thread int local;
     int area(void) __asm__("_ZN5Shape4areaEv");
     int area(void) { return hidden++ + local + puts("") + optional(); }
@@ -50,6 +51,11 @@ fn symbols_agree_with_nm() {
             .map(|symbol| (unversioned(symbol["name"].as_str().unwrap()), symbol["address"].as_u64()));
         // On AArch64, nm leaves out the symbols that mark code and data.
         assert_eq!(found.filter(|symbol| !symbol.0.starts_with('$')).collect::<BTreeSet<_>>(), expected, "{file}");
+    }
+    // With versions and each kind of data, whole lines are alike.
+    for (file, witness) in [("a.o", "a.o"), ("stripped.so", "-D stripped.so")] {
+        let listed = scratch.tool("nm").words(witness).read();
+        assert_lines(&text("symbols --no-demangle", scratch.join(file)), &listed);
     }
     assert_lines(
         &text("symbols", scratch.join("a.o")),

@@ -27,6 +27,7 @@ fn one_bad_record() {
     for (definition, warning, remains) in [
         ("PARENT=point", "is part of a cycle", ""),
         ("PARENT=module+0x10000000", "outside the file", ""),
+        ("DECLARED_COUNT=0x10001", "it counts 65537 fields", "struct Point {"),
         ("KIND=0x5f", "it is of kind 31", ""),
         (
             "FIELD_COUNT=0x7fffffff",
@@ -44,7 +45,7 @@ fn one_bad_record() {
     }
     // A type that contains itself has no layout but the recorded one.
     let (_scratch, command) = damaged("FIELD_TYPE=\"4Tiny5PointV\"");
-    assert_lines(&command.words("--layouts-from fields").read(), "// size unknown");
+    assert_lines(&command.words("--layouts-from fields").read(), "// size unknown; it depends on Tiny.Point");
 }
 
 fn control_characters() {
@@ -53,12 +54,11 @@ fn control_characters() {
     command.arg("--json").run().assert_stdout("\"a\\u001b[2J\\n\\u009b\"");
 }
 
-/// Decodes many damaged copies of a file in this process, where an overflow or a bad index is a panic.
-pub fn mutate(original: &[u8], rounds: usize) {
+/// Damaged copies of a file: `rounds` of them, or thirty times as many when all tests run in full.
+fn mutants(original: &[u8], rounds: usize) -> impl Iterator<Item = Vec<u8>> {
     let mut rng = Rng::new(original.len() as u64);
     let used: Vec<_> = (0..original.len() - 4).step_by(4).filter(|&at| original[at..at + 4] != [0; 4]).collect();
-    let mut decoded = 0;
-    for round in 0..if ktest::full_tests() { 30 * rounds } else { rounds } {
+    (0..if ktest::full_tests() { 30 * rounds } else { rounds }).map(move |round| {
         let mut bytes = if round % 4 == 0 { rng.mutate(original) } else { original.to_vec() };
         // Blind changes mostly hit padding. These hit words that are in use, with values that nearly make sense.
         for _ in 0..if round % 4 == 0 { 0 } else { 1 + used.len() / 400 } {
@@ -75,6 +75,24 @@ pub fn mutate(original: &[u8], rounds: usize) {
                 moved,
             ];
             bytes[at..at + 4].copy_from_slice(&rng.pick(&choices).to_le_bytes());
+        }
+        bytes
+    })
+}
+
+/// Decodes many damaged copies of a file in this process, where an overflow or a bad index is a panic. Some also go
+/// through each command.
+pub fn mutate(original: &[u8], rounds: usize) {
+    let scratch = Scratch::new();
+    scratch.write("original", original);
+    let mut decoded = 0;
+    for (round, bytes) in mutants(original, rounds).enumerate() {
+        if round % 50 == 1 {
+            scratch.write("mutant", &bytes);
+            for command in ["info", "symbols", "types --layout --witnesses --local-symbols", "objc", "diff original"] {
+                let output = kinspect().dir(scratch.path()).words(command).arg("mutant").timeout(30).output();
+                assert!(matches!(output.code(), Some(0..=2)), "{output}");
+            }
         }
         let input = Input::from_bytes("mutant", bytes);
         let images: Vec<_> = input.images(None).into_iter().flatten().flatten().collect();

@@ -18,13 +18,14 @@ fn layout_and_json() {
     let scratch = with_sources(&["stable.S"]);
     scratch.tool("gcc").words("-shared -nostdlib stable.S -o tiny.so").run();
     let expected = "\
+// bytes: a-z field, H header and superclass, p payload, T tag, . padding, _ stride, ? unknown
 // module Tiny
 
 struct Point {
     // size 9, stride 16, alignment 8, 254 extra inhabitants
     //    0 |aaaaaaaa|b_______|
-    var x: Swift.Int                            // a: offset 0, size 8
-    let flag: Swift.Bool                        // b: offset 8, size 1
+    var x: Swift.Int      // a: offset 0, size 8
+    let flag: Swift.Bool  // b: offset 8, size 1
 }
 
 ";
@@ -55,8 +56,8 @@ fn document_of_2017() {
     scratch.tool("gcc").words("-shared -nostdlib -s abi2017.o -o doc.so").run();
     for file in ["abi2017.o", "doc.so"] {
         let expected = "
-            protocol Base: Swift.AnyObject {
-            protocol Shape: Doc.Base {
+            protocol Base: Swift.AnyObject {}
+            protocol Shape: Doc.Base {}
             struct Cell {
             // size 9, stride 16, alignment 8
             var narrow: _ /* unknown */ // b: offset 8, size unknown
@@ -77,24 +78,35 @@ fn document_of_2017() {
 fn language_features() {
     let scratch = with_sources(&["Features.swift"]);
     let swiftc = scratch.swift("swiftc").words("-emit-library -module-name F Features.swift");
-    swiftc.words("-o f.so").run();
+    swiftc.clone().words("-o f.so").run();
+    // A debug build lists its opaque types among the others, and keeps the names of private scopes.
+    swiftc.words("-g -o debug.so").run();
+    assert_lines(
+        &text("types", scratch.join("debug.so")),
+        "// an opaque type in F.Stage.body : some is [Swift.Double]\nprivate struct Secret {",
+    );
     let expected = "
         actor Counter: Swift.Actor {
         struct File: ~Swift.Copyable {
         var file: _ /* unknown */
         enum Maybe<A>: ~Swift.Copyable where A: ~Swift.Copyable {
-        extension F.Maybe: Swift.Copyable where A: Swift.Copyable {
+        extension F.Maybe: Swift.Copyable where A: Swift.Copyable {}
         struct Row<each A> where A: Swift.Hashable {
         var all: any Swift.Collection<Self.Element == Swift.Int>
         var `default`: Swift.Int8
         private struct Secret {
         var start: A.Index
         var secret: F.Secret
-        // an opaque type in F.Stage is [Swift.Double]
         extension Swift.Array where A: Swift.Comparable {
         var inner: F.Inner<Swift.Int>";
     assert_lines(&text("types", scratch.join("f.so")), expected);
-    assert_lines(&text("types --local-symbols", scratch.join("f.so")), "var file: F.File");
+    assert_lines(
+        &text("types", scratch.join("f.so")),
+        "// vtable 0-2: getter/setter/modify\n// vtable 3: bump() async -> ()",
+    );
+    let named_by_symbols =
+        "var file: F.File\nlet lock: Synchronization.Mutex<[A]>\n// vtable 0: count.getter : Swift.Int";
+    assert_lines(&text("types --local-symbols", scratch.join("f.so")), named_by_symbols);
 
     // The figures are those of MemoryLayout.
     let search = format!("-L {}", runtime_folder().display());
@@ -106,5 +118,8 @@ fn language_features() {
     assert_eq!(column(&named(best, "F.Mirrored")["fields"], "offset"), json!([0, 8, 42]));
     assert_eq!(named(best, "F.Counter")["fields"][1]["offset"], 112);
     assert_eq!(named(best, "F.Window")["size"], json!(null));
+    // A mutex has no field that explains its size, which must not pass for 0.
+    let guarded = images(&format!("types --local-symbols {search}"), scratch.join("f.so"))[0]["types"].take();
+    assert_eq!(named(&guarded, "F.Guarded")["fields"][0]["size"], json!(null));
     named(best, "(extension in F):Swift.Array< where A: Swift.Comparable>.Sorted");
 }

@@ -56,6 +56,16 @@ fn c_libraries() {
     );
     let report: Value = serde_json::from_slice(&diff(&scratch, "b a --json", 1).stdout).unwrap();
     assert_eq!((&report["breaking"], &report["changes"][0]["name"]), (&true.into(), &"g".into()));
+    for (name, version) in [("v1", "V1"), ("v2", "V2")] {
+        scratch.write("versions", format!("{version} {{ f; table; }};"));
+        let gcc = scratch
+            .tool("gcc")
+            .words(&format!("-shared -Wl,--version-script=versions,-soname,lib{name}.so -x c - -o {name}"));
+        gcc.stdin("int table[2]; void f(void) {}").run();
+    }
+    diff(&scratch, "a v1", 0);
+    let moved = "breaking removed symbol f@V1\ncompatible added symbol f@V2\nbreaking changed library libv1.so: install name libv1.so -> libv2.so";
+    assert_lines(&diff(&scratch, "v1 v2", 1).stdout(), moved);
     diff(&scratch, "a missing", 2).assert_stderr("missing: No such file");
     diff(&scratch, "a", 2);
 }
@@ -98,5 +108,6 @@ fn swift_libraries() {
         &diff(&scratch, "new-evolving old-evolving", 1).stdout(),
         "breaking removed case M.Mode.auto: no payload",
     );
+    diff(&scratch, "old-evolving new-evolving", 1).assert_stdout("--resilient");
     assert!(!diff(&scratch, "old new --breaking", 1).stdout().contains("compatible"));
 }

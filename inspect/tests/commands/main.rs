@@ -1,5 +1,6 @@
 //! `kinspect info`, `symbols`, `types`, `objc` and `diff`, on files that other tools make.
 
+mod accessors;
 mod chains;
 mod containers;
 mod damage;
@@ -18,6 +19,7 @@ use serde_json::Value;
 
 fn main() {
     let groups = [
+        accessors::trials(),
         chains::trials(),
         containers::trials(),
         damage::trials(),

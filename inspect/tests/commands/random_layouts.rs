@@ -13,7 +13,9 @@ const SCALARS: &str = "Bool|Int8|UInt16|Int32|Int|Float|Double|Float80|String|Ch
     [Int]|[String: Int]|Set<Int>|Range<Int16>|UnsafeRawPointer|UnsafeBufferPointer<Int>|ObjectIdentifier|SIMD3<Float>|\
     Int128|StaticString|Any|AnyObject|(any Plain)|(any Plain & Other)|(any Bound)|(any Bound & Other)|(any Base & Plain)|\
     (any Error)|(any Sendable)|(any Hashable)|(any Collection<Int>)|Any.Type|(any Plain.Type)|Base.Type|Int.Type|Base|\
-    (() -> Int)|(@convention(c) () -> Void)|Unmanaged<Base>|AnyHashable|KeyPath<Base, Int>|Slice<[Int]>";
+    (() -> Int)|(@convention(c) () -> Void)|Unmanaged<Base>|AnyHashable|KeyPath<Base, Int>|Slice<[Int]>|\
+    String.Iterator|Substring.UTF8View|[Int: Int].Keys|Repeated<Bool>|Zip2Sequence<[Int], String>|\
+    ReversedCollection<String>|Duration|ArraySlice<Int>|Result<Int8, any Error>";
 /// Types whose layout only their library knows.
 const RESILIENT: &str = "TaskPriority|CodingUserInfoKey|FloatingPointRoundingRule|Mirror";
 const PRELUDE: &str =

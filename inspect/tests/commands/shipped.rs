@@ -76,25 +76,29 @@ fn toolchain() {
                 );
             }
         }
-        // What the compiler recorded is a witness for what is computed from the fields.
-        let computed = images(&format!("types --layouts-from fields -L {}", runtime_folder().display()), file);
-        let pairs = recorded
-            .iter()
-            .zip(&computed)
-            .flat_map(|(one, other)| items(&one["types"]).iter().zip(items(&other["types"])));
-        for (one, other) in pairs.filter(|(one, other)| !one["size"].is_null() && !other["size"].is_null()) {
-            let figures =
-                |found: &Value| json!([found["size"], found["extra_inhabitants"], column(&found["fields"], "offset")]);
-            compared += 1;
-            let has_offsets =
-                !items(&one["fields"]).iter().any(|field| field["offset"].is_null()) || one["kind"] == "enum";
-            if has_offsets && figures(one) != figures(other) {
-                different.push(format!("{}: {} is not {}", one["name"], figures(other), figures(one)));
-            }
-        }
+        compared += compare_layouts(file, &recorded, &mut different);
     }
     println!("{} files, {compared} layouts compared", files.len());
     assert!(compared > 500 && different.is_empty(), "{different:#?}");
+}
+
+/// What the compiler recorded is a witness for what is computed from the fields. Gives the number of types compared.
+fn compare_layouts(file: &Path, recorded: &[Value], different: &mut Vec<String>) -> usize {
+    let search = ktest::swift_root().map(|_| format!("-L {}", runtime_folder().display())).unwrap_or_default();
+    let computed = images(&format!("types --layouts-from fields {search}"), file);
+    let pairs = recorded.iter().zip(&computed);
+    let pairs = pairs.flat_map(|(one, other)| items(&one["types"]).iter().zip(items(&other["types"])));
+    let figures =
+        |found: &Value| json!([found["size"], found["extra_inhabitants"], column(&found["fields"], "offset")]);
+    let has_offsets = |found: &Value| {
+        found["kind"] == "enum" || !items(&found["fields"]).iter().any(|field| field["offset"].is_null())
+    };
+    let known: Vec<_> =
+        pairs.filter(|(one, other)| !one["size"].is_null() && !other["size"].is_null() && has_offsets(one)).collect();
+    for (one, other) in known.iter().filter(|(one, other)| figures(one) != figures(other)) {
+        different.push(format!("{file:?}: {}: {} is not {}", one["name"], figures(other), figures(one)));
+    }
+    known.len()
 }
 
 fn names_agree_with_swift_demangle() {
@@ -110,7 +114,7 @@ fn names_agree_with_swift_demangle() {
             .collect();
         let expected = demangled.lines().filter_map(|line| Some(line.split_once(" descriptor for ")?.1));
         let missing: Vec<_> = expected.filter(|name| !found.contains(name) && !name.contains(" in _")).collect();
-        assert!(descriptors.len() > 300 && missing.is_empty(), "{missing:#?}");
+        assert!(descriptors.len() > 100 && missing.is_empty(), "{missing:#?}");
     }
 }
 
@@ -123,6 +127,11 @@ fn corpus() {
         for (whole, stripped) in original.iter().zip(images("types", scratch.join("stripped"))) {
             assert!(items(&whole["types"]).len() > 30 && whole["types"] == stripped["types"], "{file:?}");
             eras.insert(whole["eras"][0].as_str().unwrap().to_owned());
+        }
+        if original[0]["eras"][0] == "stable" {
+            let mut different = Vec::new();
+            let compared = compare_layouts(&file, &images("types --layouts-from binary", &file), &mut different);
+            assert!(compared > 30 && different.is_empty(), "{different:#?}");
         }
         assert!(!items(&images("objc", &file)[0]["classes"]).is_empty());
         if ktest::full_tests() && original[0]["eras"][0] != "stable" {

@@ -58,8 +58,7 @@ pub fn expected() -> String {
 fn object(target: &str) {
     let scratch = compile(target);
     assert_eq!(declarations(scratch.join("Shapes.o")), expected());
-    let members =
-        "// vtable 4: Shapes.View.draw() -> ()\n// override: Swift.Root.run() -> ()\n// requires: static method";
+    let members = "// vtable 4: draw() -> ()\n// override: Swift.Root.run() -> ()\n// requires: static method";
     assert_lines(&text("types", scratch.join("Shapes.o")), members);
 
     let command = format!("types -L {}", scratch.path().display());
@@ -137,7 +136,10 @@ fn macho() {
     scratch.tool("llvm-lipo").words("-create Shapes -output fat").arg(slices[1].join("Shapes")).run();
     assert_eq!(column(&images("types", scratch.join("fat")).into(), "arch"), json!(["x86_64", "arm64"]));
     assert_eq!(column(&images("info --arch aarch64", scratch.join("fat")).into(), "arch"), json!(["arm64"]));
-    assert_lines(&text("objc", scratch.join("fat")), "@interface Shapes.View : Swift.Root {");
+    assert_lines(
+        &text("objc", scratch.join("fat")),
+        "@interface Shapes.View : Swift.Root {\n(Swift.Int) -> Shapes.Point action; // offset 40, size 16",
+    );
 
     let mut encrypted = scratch.read("Shapes");
     // LC_UUID has the size of LC_ENCRYPTION_INFO_64, and its bytes make a cipher number that is not zero.
@@ -161,6 +163,6 @@ fn pe() {
     assert_eq!(images("info", scratch.join("Shapes.dll"))[0]["libraries"], json!(["swiftCore.dll"]));
     let symbols = text("symbols", scratch.join("Shapes.dll"));
     assert_lines(&symbols, "U protocol descriptor for Swift.Named");
-    assert!(symbols.contains(" D nominal type descriptor for Shapes.Point\n"), "{symbols}");
+    assert!(symbols.contains(" R nominal type descriptor for Shapes.Point\n"), "{symbols}");
     assert!(text("symbols", scratch.join("Shapes.lib")).contains("nominal type descriptor for Shapes.Point"));
 }

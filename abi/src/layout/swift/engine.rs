@@ -118,7 +118,7 @@ impl<D: Definitions> Engine<D> {
         Type::Declared(id, self.definition(id).map(stand_ins).unwrap_or_default())
     }
 
-    /// The fields of a struct, tuple or class, as far as they are known.
+    /// The fields of a struct, tuple or class, or the payloads of an enum's cases, as far as they are known.
     pub fn fields(&mut self, ty: &Type) -> Result<Vec<PartialField>, Error> {
         if let Ok(layout) = self.layout(ty)
             && let (Shape::Record(fields), Type::Declared(..)) = (&layout.shape, ty)
@@ -130,13 +130,18 @@ impl<D: Definitions> Engine<D> {
             Type::Tuple(elements) => (Some(0), elements.clone()),
             _ => {
                 let (definition, arguments) = self.nominal(ty)?;
-                let (start, fields) = match &definition.body {
-                    Body::Struct(fields) => (Some(0), fields),
-                    Body::Class { fields, .. } => (self.inherited(ty).ok().map(|extent| extent.size), fields),
-                    Body::Enum(_) | Body::Opaque => return Err(Error::Unknown),
+                let member = |field: &Type| substitute(field, &definition, arguments).unwrap_or(Type::Unknown);
+                let payload = |case: &Case| match case {
+                    Case::Payload(payload) => member(payload),
+                    Case::Indirect => Type::Object(Counting::Native),
+                    Case::Empty => Type::Unknown,
                 };
-                let member = |field| substitute(field, &definition, arguments).unwrap_or(Type::Unknown);
-                (start, fields.iter().map(member).collect())
+                match &definition.body {
+                    Body::Struct(fields) => (Some(0), fields.iter().map(member).collect()),
+                    Body::Class { fields, .. } => (self.inherited_size(ty).ok(), fields.iter().map(member).collect()),
+                    Body::Enum(cases) => (None, cases.iter().map(payload).collect()),
+                    Body::Opaque => return Err(Error::Unknown),
+                }
             }
         };
         let mut cursor = start.map(Cursor::new);
@@ -155,6 +160,11 @@ impl<D: Definitions> Engine<D> {
     pub fn instance(&mut self, class: &Type) -> Result<Instance, Error> {
         let inherited = self.inherited(class)?;
         self.extend(class, inherited)
+    }
+
+    /// Where the object header and the superclasses' fields end, which does not depend on the class's own fields.
+    pub fn inherited_size(&mut self, class: &Type) -> Result<u64, Error> {
+        Ok(self.inherited(class)?.size)
     }
 
     /// The part of an instance that comes before the fields of `class`.

@@ -87,6 +87,10 @@ fn fields(name: &str, target: Target) -> Option<Vec<Type>> {
         },
         "Character" | "String.UTF8View" | "String.UTF16View" | "String.UnicodeScalarView" if stable => vec![string()],
         "Substring" if stable => vec![integer(64), integer(64), string()],
+        "Substring.UTF8View" | "Substring.UTF16View" | "Substring.UnicodeScalarView" if stable => {
+            vec![Type::standard("Substring")]
+        }
+        "String.Iterator" if stable => vec![string(), word(), word()],
         "String.Index" if stable => vec![integer(64)],
         "StaticString" if stable => vec![word(), word(), integer(8)],
         "Array" if target.has_objc() => vec![Type::Object(Counting::Bridge)],
@@ -100,7 +104,9 @@ fn fields(name: &str, target: Target) -> Option<Vec<Type>> {
         | "Task" => vec![Type::Object(Counting::Native)],
         "KeyValuePairs" => vec![Type::Standard("Array".to_owned(), vec![Type::Unknown])],
         "ArraySlice" => vec![Type::Object(Counting::Unknown), pointer(), word(), word()],
-        "Dictionary" | "Set" if target.abi == Abi::Stable => vec![Type::Object(Counting::Bridge)],
+        "Dictionary" | "Dictionary.Keys" | "Dictionary.Values" | "Set" if target.abi == Abi::Stable => {
+            vec![Type::Object(Counting::Bridge)]
+        }
         "Dictionary" | "Set" if target.abi == Abi::Document2017 || !target.has_objc() => {
             vec![Type::Object(Counting::Native)]
         }
@@ -121,6 +127,9 @@ fn fields(name: &str, target: Target) -> Option<Vec<Type>> {
         "Unmanaged" => vec![Type::Reference(Ownership::Unmanaged, Box::new(Type::Parameter(0)))],
         "Range" | "ClosedRange" => vec![Type::Parameter(0); 2],
         "PartialRangeFrom" | "PartialRangeUpTo" | "PartialRangeThrough" | "CollectionOfOne" => vec![Type::Parameter(0)],
+        "ReversedCollection" | "EnumeratedSequence" | "LazySequence" if stable => vec![Type::Parameter(0)],
+        "Zip2Sequence" if stable => vec![Type::Parameter(0), Type::Parameter(1)],
+        "Repeated" if stable => vec![word(), Type::Parameter(0)],
         "EmptyCollection" | "SystemRandomNumberGenerator" => Vec::new(),
         "Duration" => vec![integer(64); 2],
         "Hasher" if stable => vec![integer(64); 9],

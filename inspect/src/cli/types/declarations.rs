@@ -5,86 +5,12 @@ use std::io;
 
 use foldhash::{HashMap, HashSet};
 use kinspect::swift::{
-    Conformance, Field, MemberKind, Metadata, Method, ProtocolDecl, Requirement, Scope, TypeDecl, TypeKind, TypeName,
+    Conformance, MemberKind, Metadata, Method, Override, ProtocolDecl, Requirement, Scope, TypeDecl, TypeName,
 };
 
+use super::members::{self, Identifier, UNKNOWN_TYPE};
 use super::{TypesArgs, drawing};
-use crate::cli::output::{COMMENT, KEYWORD, NAME, PLAIN, TYPE, Text, counted};
-
-/// Where the comments after fields start.
-const COMMENT_COLUMN: usize = 44;
-/// What stands for a type that the binary does not name.
-const UNKNOWN_TYPE: &str = "_ /* unknown */";
-
-const KEYWORDS: [&str; 58] = [
-    "Any",
-    "Protocol",
-    "Self",
-    "Type",
-    "_",
-    "as",
-    "associatedtype",
-    "await",
-    "break",
-    "case",
-    "catch",
-    "class",
-    "continue",
-    "default",
-    "defer",
-    "deinit",
-    "do",
-    "else",
-    "enum",
-    "extension",
-    "fallthrough",
-    "false",
-    "fileprivate",
-    "for",
-    "func",
-    "guard",
-    "if",
-    "import",
-    "in",
-    "init",
-    "inout",
-    "internal",
-    "is",
-    "let",
-    "nil",
-    "operator",
-    "precedencegroup",
-    "private",
-    "protocol",
-    "public",
-    "repeat",
-    "rethrows",
-    "return",
-    "self",
-    "static",
-    "struct",
-    "subscript",
-    "super",
-    "switch",
-    "throw",
-    "throws",
-    "true",
-    "try",
-    "typealias",
-    "unowned",
-    "var",
-    "where",
-    "while",
-];
-
-/// A name, in backticks if it is a keyword.
-struct Identifier<'n>(&'n str);
-
-impl Display for Identifier<'_> {
-    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        if KEYWORDS.binary_search(&self.0).is_ok() { write!(out, "`{}`", self.0) } else { out.write_str(self.0) }
-    }
-}
+use crate::cli::output::{COMMENT, KEYWORD, NAME, PLAIN, TYPE, Text, comment_column, counted};
 
 #[derive(Clone, Copy)]
 enum Declaration<'m> {
@@ -133,7 +59,9 @@ pub(super) fn print(text: &mut Text, metadata: &Metadata, args: &TypesArgs) -> i
         }
     }
     let mut extensions = Vec::new();
-    for conformance in &metadata.conformances {
+    // Each object that uses an imported type has its own copy of that type's conformances.
+    let mut seen = HashSet::default();
+    for conformance in metadata.conformances.iter().filter(|found| seen.insert((&*found.type_id, &*found.protocol))) {
         let is_plain =
             conformance.conditions.is_empty() && !conformance.retroactive && conformance.global_actor.is_none();
         if is_plain && printed.contains(&*conformance.type_id) {
@@ -165,7 +93,7 @@ impl<'m> Printer<'_, 'm> {
         self.text.put(KEYWORD, "extension ").put(TYPE, parent.as_written());
         self.open(scope.extension.as_deref().unwrap_or_default(), None)?;
         self.declaration(declaration)?;
-        self.close()
+        self.text.close_brace()
     }
 
     fn declaration(&mut self, declaration: Declaration<'m>) -> io::Result<()> {
@@ -190,17 +118,7 @@ impl<'m> Printer<'_, 'm> {
         if !requirements.is_empty() {
             self.text.put(KEYWORD, " where ").list(TYPE, requirements);
         }
-        self.text.put(PLAIN, " {");
-        if let Some(address) = address.filter(|_| self.args.addresses) {
-            self.text.tab(0).put(COMMENT, format_args!("// {address:#x}"));
-        }
-        self.text.indent += 1;
-        self.text.end_line()
-    }
-
-    fn close(&mut self) -> io::Result<()> {
-        self.text.indent -= 1;
-        self.text.put(PLAIN, "}").end_line()
+        self.text.open_brace(address.filter(|_| self.args.addresses).map(|address| format!("{address:#x}")))
     }
 
     fn nominal(&mut self, declared: &'m TypeDecl) -> io::Result<()> {
@@ -219,74 +137,46 @@ impl<'m> Printer<'_, 'm> {
         self.inherits(inherited.map(TypeName::as_written).chain(suppressed.iter().map(String::as_str)));
         self.open(&declared.requirements, declared.address)?;
 
-        if self.args.layout {
-            drawing::overview(self.text, declared)?;
-        }
-        for (index, field) in declared.fields.iter().enumerate() {
-            if self.args.layout {
-                drawing::padding_before(self.text, declared, field)?;
-            }
-            self.field(declared, index, field);
-            if self.args.layout
-                && let Some(note) = drawing::field_note(declared, index)
-            {
-                self.text.tab(COMMENT_COLUMN).put(COMMENT, format_args!("// {note}"));
-            }
-            self.text.end_line()?;
-        }
-        if self.args.layout {
-            drawing::advice(self.text, declared)?;
-        }
+        self.fields(declared)?;
         self.conformance_members(&conformances)?;
-        for (slot, method) in declared.vtable.iter().enumerate() {
-            self.method(format_args!("vtable {slot}"), method)?;
+        for run in members::runs(&declared.vtable.iter().collect::<Vec<_>>(), &declared.name, self.args.addresses) {
+            let (first, last) = (run.slots.start, run.slots.end - 1);
+            let slots = if first == last { first.to_string() } else { format!("{first}-{last}") };
+            self.member_comment(format_args!("vtable {slots}: {}", run.text), declared.vtable[first].implementation)?;
         }
-        for replaced in &declared.overrides {
+        let describe = |replaced: &Override| {
             let kind = replaced.kind.unwrap_or(MemberKind::Method);
             let unnamed =
                 || replaced.class.as_ref().map_or_else(|| kind.to_string(), |class| format!("{kind} of {class}"));
-            let name = replaced.name.as_deref().map_or_else(unnamed, str::to_owned);
-            self.member_comment(format_args!("override: {name}"), replaced.implementation)?;
+            (replaced.name.as_deref().map_or_else(unnamed, str::to_owned), replaced.implementation)
+        };
+        let overrides: Vec<_> = declared.overrides.iter().map(describe).collect();
+        let is_apart = self.args.addresses;
+        for run in overrides.chunk_by(|one, other| one.0 == other.0 && !is_apart) {
+            self.member_comment(format_args!("override: {}", members::repeated(run.len(), &run[0].0)), run[0].1)?;
         }
         for inner in self.nested.remove(&*declared.scope.id).unwrap_or_default() {
             self.declaration(inner)?;
         }
-        self.close()
+        self.text.close_brace()
     }
 
-    fn field(&mut self, declared: &TypeDecl, index: usize, field: &Field) {
-        let nameless = || format!("_{index}");
-        let name = field.name.as_deref().map_or_else(|| nameless().into(), std::borrow::Cow::Borrowed);
-        let type_name = field.type_name.as_ref().map_or(UNKNOWN_TYPE, TypeName::as_written);
-        if declared.kind == TypeKind::Enum {
-            self.text
-                .put(KEYWORD, if field.indirect && field.payload { "indirect case " } else { "case " })
-                .put(PLAIN, Identifier(&name));
-            if field.type_name.as_ref().is_some_and(|payload| payload.is_tuple() && &**payload != "()") {
-                self.text.put(TYPE, type_name);
-            } else if field.payload {
-                self.text.put(PLAIN, "(").put(TYPE, type_name).put(PLAIN, ")");
+    fn fields(&mut self, declared: &TypeDecl) -> io::Result<()> {
+        let lines: Vec<_> = (0..declared.fields.len()).map(|index| members::field(declared, index)).collect();
+        if !self.args.layout {
+            return lines.iter().try_for_each(|line| line.put(self.text).end_line());
+        }
+        drawing::overview(self.text, declared)?;
+        let column = comment_column(lines.iter().map(members::FieldLine::width));
+        for (index, line) in lines.iter().enumerate() {
+            drawing::padding_before(self.text, declared, &declared.fields[index])?;
+            line.put(self.text);
+            if let Some(note) = drawing::field_note(declared, index) {
+                self.text.tab(column).put(COMMENT, format_args!("// {note}"));
             }
-        } else if field.artificial {
-            self.text.put(COMMENT, format_args!("// {name}: {type_name}"));
-        } else {
-            let ownership = ["weak ", "unowned ", "unowned(unsafe) "]
-                .into_iter()
-                .find(|word| type_name.starts_with(word))
-                .unwrap_or_default();
-            self.text
-                .put(KEYWORD, format_args!("{ownership}{} ", if field.mutable == Some(false) { "let" } else { "var" }));
-            self.text.put(PLAIN, format_args!("{}: ", Identifier(&name))).put(TYPE, &type_name[ownership.len()..]);
+            self.text.end_line()?;
         }
-    }
-
-    fn method(&mut self, label: impl Display, method: &Method) -> io::Result<()> {
-        if let Some(name) = &method.name {
-            return self.member_comment(format_args!("{label}: {name}"), method.implementation);
-        }
-        let is_static = !method.instance && !matches!(method.kind, MemberKind::Init | MemberKind::Other);
-        let (before, after) = (if is_static { "static " } else { "" }, if method.is_async { " async" } else { "" });
-        self.member_comment(format_args!("{label}: {before}{}{after}", method.kind), method.implementation)
+        drawing::advice(self.text, declared)
     }
 
     fn member_comment(&mut self, comment: impl Display, address: Option<u64>) -> io::Result<()> {
@@ -323,9 +213,10 @@ impl<'m> Printer<'_, 'm> {
         let any_object = (protocol.class_bound && !is_implied).then_some("Swift.AnyObject");
         self.inherits(protocol.inherits.iter().map(TypeName::as_written).chain(any_object));
         // A bound on an associated type of its own goes where that is declared.
+        let positions: HashMap<_, _> = protocol.associated_types.iter().map(String::as_str).zip(0usize..).collect();
         let bounded = |requirement: &Requirement| {
             let name = requirement.subject.strip_prefix("Self.").filter(|_| requirement.bound().is_some())?;
-            protocol.associated_types.iter().position(|own| own == name)
+            positions.get(name).copied()
         };
         let mut bounds = vec![Vec::new(); protocol.associated_types.len()];
         let mut rest = Vec::new();
@@ -344,10 +235,15 @@ impl<'m> Printer<'_, 'm> {
         let is_declared = |kind| {
             matches!(kind, MemberKind::BaseProtocol | MemberKind::AssociatedType | MemberKind::AssociatedConformance)
         };
-        for method in protocol.requirements.iter().filter(|method| !is_declared(method.kind)) {
-            self.method(if method.implementation.is_some() { "requires, with a default" } else { "requires" }, method)?;
+        let methods: Vec<_> = protocol.requirements.iter().filter(|method| !is_declared(method.kind)).collect();
+        let has_default = |method: &Method| method.implementation.is_some();
+        for alike in methods.chunk_by(|one, other| has_default(one) == has_default(other)) {
+            let label = if has_default(alike[0]) { "requires, with a default" } else { "requires" };
+            for run in members::runs(alike, &protocol.name, self.args.addresses) {
+                self.member_comment(format_args!("{label}: {}", run.text), alike[run.slots.start].implementation)?;
+            }
         }
-        self.close()
+        self.text.close_brace()
     }
 
     fn extension(&mut self, conformance: &Conformance) -> io::Result<()> {
@@ -361,16 +257,16 @@ impl<'m> Printer<'_, 'm> {
         self.text.put(TYPE, conformance.protocol.as_written());
         self.open(&conformance.conditions, Some(conformance.address))?;
         self.conformance_members(&[conformance])?;
-        self.close()
+        self.text.close_brace()
     }
 
     /// The records that stand for no declaration.
     fn nameless(&mut self, metadata: &Metadata) -> io::Result<()> {
         for opaque in &metadata.opaque_types {
             let underlying: Vec<_> =
-                opaque.underlying.iter().map(|name| name.as_deref().unwrap_or("unknown")).collect();
+                opaque.underlying.iter().map(|name| name.as_ref().map_or("unknown", TypeName::as_written)).collect();
             self.member_comment(
-                format_args!("an opaque type in {} is {}", opaque.context, underlying.join(", ")),
+                format_args!("an opaque type in {} is {}", opaque.context.as_written(), underlying.join(", ")),
                 Some(opaque.address),
             )?;
         }

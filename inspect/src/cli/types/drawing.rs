@@ -6,11 +6,14 @@ use std::ops::Range;
 
 use kinspect::swift::{CasePattern, Field, LayoutSource, TypeDecl, TypeKind};
 
-use crate::cli::output::{Text, counted};
+use crate::cli::output::{Text, counted, figure};
 
 /// The bytes in one row of a map, and the most rows that a map has.
 const ROW: usize = 64;
 const MAX_ROWS: usize = 8;
+
+pub(super) const LEGEND: &str =
+    "bytes: a-z field, H header and superclass, p payload, T tag, . padding, _ stride, ? unknown";
 
 /// The letter that marks a field's bytes.
 fn letter(index: usize) -> char {
@@ -20,11 +23,7 @@ fn letter(index: usize) -> char {
 pub(super) fn overview(text: &mut Text, declared: &TypeDecl) -> io::Result<()> {
     let layout = &declared.layout;
     let (Some(size), Some(alignment)) = (layout.size, layout.alignment) else {
-        return text.comment(if declared.is_generic() {
-            "size unknown; it may depend on the generic arguments"
-        } else {
-            "size unknown"
-        });
+        return text.comment(format_args!("size unknown{}", obstacle(declared).unwrap_or_default()));
     };
     let mut line = match layout.stride {
         Some(stride) => format!("size {size}, stride {stride}, alignment {alignment}"),
@@ -50,8 +49,16 @@ pub(super) fn overview(text: &mut Text, declared: &TypeDecl) -> io::Result<()> {
     Ok(())
 }
 
-/// One character for each byte: a field's letter, `p` for a payload, `T` for a tag, `H` for a class's header and
-/// inherited fields, `.` for padding, `_` for what the stride adds, and `?` for what is not known.
+/// The first thing that keeps a type's size from being known.
+fn obstacle(declared: &TypeDecl) -> Option<String> {
+    let superclass = declared.superclass.as_ref().filter(|_| declared.layout.inherited_size.is_none());
+    let is_stored = |field: &&Field| declared.kind != TypeKind::Enum || (field.payload && !field.indirect);
+    let field = declared.fields.iter().filter(is_stored).find(|field| field.size.is_none());
+    let name = superclass.or_else(|| field?.type_name.as_ref())?;
+    Some(format!("; it depends on {}", name.as_written()))
+}
+
+/// One character for each byte, as [`LEGEND`] has them. A field of unknown size marks only its first byte.
 fn map(text: &mut Text, declared: &TypeDecl, size: u64) -> io::Result<()> {
     let layout = &declared.layout;
     let length = layout.stride.filter(|_| size > 0).unwrap_or(size);
@@ -64,8 +71,8 @@ fn map(text: &mut Text, declared: &TypeDecl, size: u64) -> io::Result<()> {
     paint(size..length, '_');
     layout.padding.iter().for_each(|hole| paint(hole.clone(), '.'));
     for (index, field) in declared.fields.iter().enumerate() {
-        if let (Some(offset), Some(size)) = (field.offset, field.size) {
-            paint(offset..offset.saturating_add(size), letter(index));
+        if let Some(offset) = field.offset.filter(|&offset| offset > 0 || index == 0 || field.size.is_some()) {
+            paint(offset..offset.saturating_add(field.size.unwrap_or(1)), letter(index));
         }
     }
     if let Some(tagging) = &layout.tagging {
@@ -98,11 +105,14 @@ pub(super) fn padding_before(text: &mut Text, declared: &TypeDecl, field: &Field
 pub(super) fn field_note(declared: &TypeDecl, index: usize) -> Option<String> {
     let field = &declared.fields[index];
     if declared.kind != TypeKind::Enum {
-        let figure = |figure: Option<u64>| figure.map_or_else(|| "unknown".to_owned(), |figure| figure.to_string());
         return Some(format!("{}: offset {}, size {}", letter(index), figure(field.offset), figure(field.size)));
     }
-    declared.layout.tagging.as_ref().filter(|_| declared.fields.len() > 1)?;
+    let tagging = declared.layout.tagging.as_ref().filter(|_| declared.fields.len() > 1)?;
     let pattern = match &field.pattern {
+        // The whole value is the case's number.
+        Some(CasePattern { value, .. }) if tagging.payload_size == 0 => {
+            Some(runs(&vec![0xff; value.0.len()], Some(&value.0)))
+        }
         Some(CasePattern { mask, value, .. }) => Some(runs(&mask.0, Some(&value.0))).filter(|runs| !runs.is_empty()),
         None => Some("bit pattern unknown".to_owned()),
     };

@@ -2,6 +2,7 @@
 
 mod declarations;
 mod drawing;
+mod members;
 
 use std::path::PathBuf;
 
@@ -33,7 +34,7 @@ pub(super) struct TypesArgs {
     /// Show the addresses of descriptors and functions
     #[arg(long)]
     addresses: bool,
-    /// Also use the symbols that stripping removes, to name methods and the types of noncopyable fields
+    /// Also use the symbols that stripping removes, to name more methods and the types of noncopyable fields
     #[arg(long)]
     local_symbols: bool,
 }
@@ -98,6 +99,9 @@ pub(super) fn run(args: &TypesArgs) -> Outcome {
             );
         }
         let mut text = args.input.output.text();
+        if args.layout && decoded.iter().any(|metadata| !metadata.types.is_empty()) {
+            text.comment(drawing::LEGEND)?;
+        }
         for metadata in &decoded {
             if images.len() > 1 {
                 text.comment(&metadata.image)?;

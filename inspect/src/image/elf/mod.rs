@@ -1,6 +1,7 @@
 //! ELF executables and libraries, read as the loader reads them: through the program headers and the dynamic table.
 
 mod relocations;
+mod versions;
 
 use object::elf::{self, DynamicTag, FileHeader32, FileHeader64};
 use object::read::elf::{Dyn, FileHeader, GnuHashTable, HashTable, ProgramHeader, Sym};
@@ -170,7 +171,8 @@ fn dynamic_symbols_as<'a, Elf: FileHeader>(image: &Image<'a>) -> Option<Vec<Symb
     let endian = file.endian;
     let listed = image.sections.iter().find(|section| section.name == ".dynsym");
     let count = listed.map(|section| section.size as usize / size_of::<Elf::Sym>()).or_else(|| file.symbol_count())?;
-    let convert = |symbol: &Elf::Sym| {
+    let versions = versions::Versions::read(&file);
+    let convert = |(index, symbol): (usize, &Elf::Sym)| {
         let name = Some(file.string(symbol.st_name(endian).into())).filter(|name| !name.is_empty())?;
         let section =
             usize::from(symbol.st_shndx(endian).0).checked_sub(1).filter(|&index| index < image.sections.len());
@@ -189,9 +191,11 @@ fn dynamic_symbols_as<'a, Elf: FileHeader>(image: &Image<'a>) -> Option<Vec<Symb
         };
         let (address, size) = (symbol.st_value(endian).into(), symbol.st_size(endian).into());
         let exported = kind != SymbolKind::Undefined && binding != Binding::Local;
-        Some(Symbol { address, size, binding, section, exported, ..Symbol::new(name, kind) })
+        // GNU ld defines a symbol for each version, which needs no second mention of it.
+        let version = versions.of(index, exported).filter(|version| version.name.as_bytes() != name);
+        Some(Symbol { address, size, binding, section, exported, version, ..Symbol::new(name, kind) })
     };
     let mut budget = NameBudget::new(image);
-    let symbols = file.entries::<Elf::Sym>(elf::DT_SYMTAB, None).iter().take(count);
+    let symbols = file.entries::<Elf::Sym>(elf::DT_SYMTAB, None).iter().take(count).enumerate();
     Some(symbols.filter_map(convert).take_while(|symbol| budget.admits(symbol)).collect())
 }

@@ -12,6 +12,7 @@ use kabi::layout::swift::{
 };
 use kabi::mangling::{Kind, Node, NodeId};
 
+use super::frozen;
 use super::world::{Entry, World};
 use crate::swift::model::{Relation, TypeDecl, TypeKind, TypeName};
 use crate::swift::nodes;
@@ -144,6 +145,7 @@ impl<'w> Lowering<'w> {
                 definition.recorded = Some(instance(self.target.pointer_size(), self.target.pointer_size()));
                 (definition, Vec::new())
             }
+            Entry::Frozen(id) => (frozen::definition(&id, self.target)?, Vec::new()),
             Entry::Protocol(..) => return None,
         };
         self.definitions.entry(id).or_default().insert(Rc::new(described)).clone().into()
@@ -373,7 +375,8 @@ impl<'w> Lowering<'w> {
         if is_base && id == "__C.NSObject" {
             return Some(Type::Declared(self.id(Entry::ObjcRoot), Vec::new()));
         }
-        let Some(entry) = self.world.find(&id, unit) else { return frozen(&id, self.target) };
+        let is_frozen = || frozen::definition(&id, self.target).is_some();
+        let entry = self.world.find(&id, unit).or_else(|| is_frozen().then(|| Entry::Frozen(id.as_str().into())))?;
         let id = self.id(entry);
         if !terms.is_empty()
             && let Some(described) = self.describe(id)
@@ -503,14 +506,4 @@ fn builtin(name: &str) -> Option<Type> {
         }
         _ => Type::Builtin(scalar(name)?),
     })
-}
-
-/// The frozen types of Apple's overlays that nearly every app stores. Their libraries are not on disk to be read.
-fn frozen(id: &str, target: Target) -> Option<Type> {
-    let float = Type::standard(if target.pointer_size() == 8 { "Double" } else { "Float" });
-    match id {
-        "CoreGraphics.CGFloat" | "CoreFoundation.CGFloat" => Some(float),
-        "ObjectiveC.Selector" => Some(Type::standard("OpaquePointer")),
-        _ => None,
-    }
 }

@@ -1,5 +1,6 @@
 //! Gives each type its layout: what the binary records, and for the rest what the engine computes.
 
+mod frozen;
 mod libraries;
 mod lower;
 mod world;
@@ -219,25 +220,22 @@ impl Placer<'_, '_> {
                 placed.layout = TypeLayout { source: Some(LayoutSource::Computed), ..computed }
             }
             Some(computed) if agrees => placed.layout.inherited_size = computed.inherited_size,
+            None if declared.kind == TypeKind::Class => {
+                placed.layout.inherited_size = self.engine.inherited_size(&unbound).ok()
+            }
             _ => {}
         }
         if declared.kind == TypeKind::Enum {
             if let Some(layout) = self.engine.layout(&unbound).ok().filter(|_| agrees) {
                 self.tag(&layout, &mut placed);
+            } else if let Ok(payloads) = self.engine.fields(&unbound) {
+                placed.fields.iter_mut().zip(payloads).for_each(|(case, known)| case.layout = known.layout);
             }
             return placed;
         }
         match self.engine.fields(&unbound) {
             Ok(known) => {
-                // The compiler gives an empty field the offset 0. The runtime does too, but only in a class.
-                let is_fixed =
-                    !declared.facts.runtime_layout && (!declared.is_generic() || declared.facts.stored.is_some());
-                let zeroes_empty =
-                    (is_fixed || declared.kind == TypeKind::Class) && self.engine.target().abi != Abi::Document2017;
-                for (field, mut known) in placed.fields.iter_mut().zip(known) {
-                    if zeroes_empty && known.layout.as_ref().is_some_and(|layout| layout.size == 0) {
-                        known.offset = Some(0);
-                    }
+                for (field, known) in placed.fields.iter_mut().zip(known) {
                     (field.offset, field.layout) = (field.offset.or(known.offset.filter(|_| agrees)), known.layout);
                 }
             }

@@ -37,6 +37,8 @@ pub(super) enum Entry {
     Builtin(usize, Arc<str>),
     /// `NSObject`, whose instances are one pointer.
     ObjcRoot,
+    /// A frozen type of one of Apple's libraries, by its id.
+    Frozen(Arc<str>),
 }
 
 pub(super) struct World<'w> {
@@ -94,7 +96,7 @@ impl<'w> World<'w> {
     pub fn find_loaded(&self, id: &str, from: usize) -> Option<Entry> {
         let unit = |entry: &Entry| match *entry {
             Entry::Type(unit, _) | Entry::Protocol(unit, _) | Entry::Builtin(unit, _) => unit,
-            Entry::ObjcRoot => usize::MAX,
+            Entry::ObjcRoot | Entry::Frozen(_) => usize::MAX,
         };
         let entries = self.entries.get(id)?;
         let own = entries.get(entries.partition_point(|entry| unit(entry) < from)).filter(|entry| unit(entry) == from);

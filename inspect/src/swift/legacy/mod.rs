@@ -17,7 +17,6 @@ pub(super) use protocols::associated_type_names;
 
 use super::decoder::Decoder;
 use super::model::{Conformance, Era, TypeDecl, TypeKind, TypeName};
-use super::nominal::placeholders;
 use super::reflection::walk;
 use super::{names, nodes};
 use crate::image::{Fault, Memory, Slot};
@@ -277,10 +276,7 @@ impl Decoder<'_, '_> {
             declared.facts.field_offset_vector = descriptor.field_offset_vector;
             (descriptor.field_count, 0)
         };
-        self.budget
-            .spend_records(count)
-            .map_err(|_| format!("it counts {count} fields, more than the file can describe"))?;
-        declared.fields = placeholders(count, with_payload);
+        declared.fields = self.placeholders(count, with_payload, None)?;
         let mut next = descriptor.field_names;
         for field in declared.fields.iter_mut().filter(|_| descriptor.field_names != 0) {
             field.name = Some(self.string(next)?);

@@ -391,7 +391,7 @@ pub struct Override {
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct OpaqueType {
-    /// The type or module whose member returns it.
+    /// The declaration that returns it, if the binary names that; else the type or module around it.
     pub context: TypeName,
     /// The address of its descriptor.
     pub address: u64,

@@ -1,4 +1,7 @@
 // What needs the real standard library: concurrency, packs, noncopyable types, and private, local and opaque types.
+import Synchronization
+
+public final class Guarded<T> { let lock = Mutex<[T]>([]) }
 public actor Counter { var count = 0; public func bump() async {} }
 public struct File: ~Copyable { var descriptor: Int32; deinit {} }
 public struct Owner: ~Copyable { var flag: Bool; var file: File }
