@@ -11,6 +11,7 @@ use serde::Serialize;
 use surface::Export;
 pub use surface::Surface;
 
+use crate::demangle::{Demangler, Style};
 use crate::image::SymbolKind;
 use crate::swift::Conformance;
 use crate::text::Pattern;
@@ -213,8 +214,9 @@ fn compare_conformances(report: &mut Report, old: &Surface, new: &Surface) {
 }
 
 fn compare_symbols(report: &mut Report, old: &Surface, new: &Surface) {
-    let readable = |export: &Export| {
-        let name = crate::demangle::symbol(&export.name).unwrap_or_else(|| export.name.clone());
+    let mut demangler = Demangler::new(Style::Full).extended(true);
+    let mut readable = |export: &Export| {
+        let name = demangler.name(&export.name).unwrap_or(&export.name).to_owned();
         export.version.iter().fold(name, |name, version| format!("{name}@{version}"))
     };
     // A program that asks for no version takes any.

@@ -1,7 +1,7 @@
 //! What one build offers to other programs.
 
 use foldhash::{HashMap, HashSet};
-use kabi::mangling::{Kind as NodeKind, Node, Style, Tree};
+use kabi::mangling::{Kind as NodeKind, Tree};
 
 use crate::Error;
 use crate::image::{Binding, Image, Kind, Symbol, SymbolKind};
@@ -19,7 +19,7 @@ pub struct Surface {
     hidden: HashSet<String>,
     /// The hidden value types that a public type stores.
     stored: HashSet<String>,
-    /// The enums and classes whose exports show that they were built for library evolution.
+    /// The ids of the enums and classes whose exports show that they were built for library evolution.
     resilient: HashSet<String>,
     warnings: Vec<String>,
 }
@@ -113,22 +113,21 @@ impl Surface {
                 NodeKind::EnumCase => (&mut self.resilient, record.child(0).and_then(|case| case.child(0))),
                 _ => continue,
             };
-            set.extend(named.and_then(|node: Node<'_>| node.print(Style::Full).ok()));
+            set.extend(named.and_then(swift::declaration_id));
         }
         // A program exports nothing, and then everything in it is compared as if it were public.
         if public.is_empty() {
             return;
         }
-        let names = self
-            .types
-            .iter()
-            .map(|declared| &declared.name)
-            .chain(self.protocols.iter().map(|protocol| &protocol.name));
-        self.hidden = names.map(ToString::to_string).filter(|name| !public.contains(name)).collect();
+        // A descriptor and its symbol may spell the extension around a type differently, but they agree on its id.
+        let types = self.types.iter().map(|declared| (&declared.name, &declared.scope));
+        let all = types.chain(self.protocols.iter().map(|protocol| (&protocol.name, &protocol.scope)));
+        self.hidden = all.filter(|(_, scope)| !public.contains(&*scope.id)).map(|(name, _)| name.to_string()).collect();
 
         let by_name: HashMap<&str, &TypeDecl> = self.types.iter().map(|declared| (&*declared.name, declared)).collect();
-        let is_fixed =
-            |declared: &&TypeDecl| public.contains(&*declared.name) && !self.resilient.contains(&*declared.name);
+        let is_fixed = |declared: &&TypeDecl| {
+            public.contains(&*declared.scope.id) && !self.resilient.contains(&*declared.scope.id)
+        };
         let mut holders: Vec<_> = self.types.iter().filter(is_fixed).collect();
         while let Some(holder) = holders.pop() {
             let types =
@@ -154,8 +153,8 @@ impl Surface {
 
     pub(super) fn exposure(&self, declared: &TypeDecl, resilient: &[Pattern]) -> Exposure {
         let is_public = self.is_public(&declared.name);
-        let is_resilient =
-            self.resilient.contains(&*declared.name) || resilient.iter().any(|pattern| pattern.matches(&declared.name));
+        let is_resilient = self.resilient.contains(&*declared.scope.id)
+            || resilient.iter().any(|pattern| pattern.matches(&declared.name));
         Exposure { is_public, is_fixed: (is_public || self.stored.contains(&*declared.name)) && !is_resilient }
     }
 }

@@ -134,6 +134,14 @@ impl Names<'_, '_> {
         self.clauses(tree, &self.signature_at(header)?.requirements, &depths)
     }
 
+    /// What a type demands of its generic parameters.
+    pub fn given_requirements(&mut self, tree: &mut Tree, declared: NodeId) -> Result<Vec<Spelling>, Fault> {
+        let Some(descriptor) = self.descriptor_of(tree, declared) else {
+            return Ok(standard_requirements(&nodes::id(tree.node(declared), &self.private_names).unwrap_or_default()));
+        };
+        self.clauses_of(tree, descriptor)?.iter().map(|clause| clause.spelling(tree, &mut self.budget)).collect()
+    }
+
     /// What an extension demands beyond what the extended type does.
     pub fn extension_clause(
         &mut self,
@@ -141,13 +149,7 @@ impl Names<'_, '_> {
         extension: u64,
         extended: NodeId,
     ) -> Result<Vec<Clause>, Fault> {
-        let given: Vec<_> = match self.descriptor_of(tree, extended) {
-            Some(descriptor) => {
-                let clauses = self.clauses_of(tree, descriptor)?;
-                clauses.iter().map(|clause| clause.spelling(tree, &mut self.budget)).collect::<Result<_, _>>()?
-            }
-            None => standard_requirements(&nodes::id(tree.node(extended), &self.private_names).unwrap_or_default()),
-        };
+        let given = self.given_requirements(tree, extended)?;
         let mut added = Vec::new();
         for clause in self.clauses_of(tree, extension)? {
             if !given.contains(&clause.spelling(tree, &mut self.budget)?) {

@@ -70,6 +70,11 @@ pub fn decode(images: &[Image<'_>], options: &Options) -> Vec<Result<Metadata, E
     images.iter().zip(decoded).map(|(image, decoded)| decoded.map(|decoded| merge(image, decoded))).collect()
 }
 
+/// The [`Scope::id`] of the public declaration that a part of a symbol's name stands for.
+pub(crate) fn declaration_id(node: kabi::mangling::Node<'_>) -> Option<String> {
+    nodes::id(node, &Default::default())
+}
+
 /// How much of an image is decoded.
 #[derive(Clone, Copy, PartialEq)]
 enum Depth {

@@ -10,7 +10,7 @@ use kabi::metadata::stable::{
 };
 use kabi::metadata::{abi2017, legacy};
 
-use super::model::Era;
+use super::model::{Era, Relation};
 use super::nodes::{self, PrivateNames};
 use crate::image::{Budget, Fault, Memory, Slot};
 
@@ -330,7 +330,13 @@ impl<'m, 'a> Names<'m, 'a> {
             let is_at_home = nodes::module(tree.node(declared)) == nodes::module(tree.node(module));
             return Ok((if is_at_home { declared } else { node }, depths));
         }
-        let signature: Vec<_> = clause.iter().map(|requirement| requirement.mangling(tree)).collect();
+        let mut signature: Vec<_> = clause.iter().map(|requirement| requirement.mangling(tree)).collect();
+        // The compiler repeats a lone parameter without requirements, since that has the shortest mangling.
+        if *depths == [1]
+            && self.given_requirements(tree, declared)?.iter().all(|given| given.1 == Relation::Suppresses)
+        {
+            signature.insert(0, tree.add_index(Kind::DependentGenericParamCount, 1));
+        }
         children.push(tree.add(Kind::DependentGenericSignature, &signature));
         Ok((tree.add(Kind::Extension, &children), depths))
     }

@@ -115,11 +115,11 @@ fn language_features() {
     assert_eq!(column(&named(computed, "F.Windows")["fields"], "size"), json!([9, 9]));
     let best = &images(&format!("types {search}"), scratch.join("f.so"))[0]["types"];
     assert_eq!(column(&named(best, "F.HoldsAligned")["fields"], "offset"), json!([0, 16]));
-    assert_eq!(column(&named(best, "F.Mirrored")["fields"], "offset"), json!([0, 8, 42]));
+    assert_eq!(column(&named(best, "F.Mirrored")["fields"], "offset"), json!([0, 8, 49]));
     assert_eq!(named(best, "F.Counter")["fields"][1]["offset"], 112);
     assert_eq!(named(best, "F.Window")["size"], json!(null));
     // A mutex has no field that explains its size, which must not pass for 0.
     let guarded = images(&format!("types --local-symbols {search}"), scratch.join("f.so"))[0]["types"].take();
     assert_eq!(named(&guarded, "F.Guarded")["fields"][0]["size"], json!(null));
-    named(best, "(extension in F):Swift.Array< where A: Swift.Comparable>.Sorted");
+    named(best, "(extension in F):Swift.Array<A where A: Swift.Comparable>.Sorted");
 }

@@ -14,6 +14,7 @@ const OLD: &str = "
     open class View { open func draw() {}; open func hide() {} }
     public protocol Shape { func area() }
     public struct Gone {}
+    public struct Slot<T: ~Copyable> { public struct Key { var id: Int8 } }
 ";
 
 const NEW: &str = "
@@ -26,6 +27,7 @@ const NEW: &str = "
     public protocol Shape { func area(); func turn() }
     extension Shape { public func turn() {} }
     public struct Come {}
+    public struct Slot<T: ~Copyable> { public struct Key { var id: Int16 } }
 ";
 
 pub fn trials() -> Vec<Trial> {
@@ -86,6 +88,7 @@ fn swift_libraries() {
         compatible changed field M.Holder.before: name before -> after
         breaking changed field M.Inner.a: offset 0 -> 1
         compatible changed field M.Unseen.a: type Swift.Int8 -> Swift.Int16
+        breaking changed field M.Slot.Key.id: type Swift.Int8 -> Swift.Int16
         breaking added case M.Mode.auto: no payload
         breaking changed case M.Mode.on: position 0 -> 1
         breaking changed vtable-slot M.View.draw() -> (): slot 0 -> 1
