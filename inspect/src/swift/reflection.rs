@@ -256,10 +256,12 @@ impl Decoder<'_, '_> {
             let header = self
                 .attempt("multi-payload enum descriptor", address, |_| cursor.read::<MultiPayloadDescriptor<Slot>>())?;
             self.attempt("multi-payload enum descriptor", address, |this| {
-                let length =
-                    if header.flags.uses_spare_bits() { SpareBitRange(cursor.integer(4)? as u32).count() } else { 0 };
-                this.budget.spend(length.into())?;
-                let bits = (0..length).map(|_| cursor.integer(1).map(u64::count_ones)).sum::<Result<u32, _>>()?;
+                let range = SpareBitRange(if header.flags.uses_spare_bits() { cursor.integer(4)? as u32 } else { 0 });
+                this.budget.spend(u64::from(range.offset() + range.count()))?;
+                let mut bits = vec![0; range.offset() as usize];
+                for _ in 0..range.count() {
+                    bits.push(cursor.integer(1)? as u8);
+                }
                 if let Some(node) = this.names.mangled(&mut this.unit.tree, memory.follow(header.type_name)?)? {
                     spare_bits.insert(this.id(node)?, bits);
                 }
@@ -268,7 +270,7 @@ impl Decoder<'_, '_> {
             Some(address + 4 + 4 * u64::from(header.flags.words().max(1)))
         });
         for declared in &mut self.unit.types {
-            declared.facts.spare_bits = spare_bits.get(&declared.scope.id).copied();
+            declared.facts.spare_bits = spare_bits.remove(&declared.scope.id).unwrap_or_default();
         }
     }
 }

@@ -57,8 +57,8 @@ pub(super) struct TypeFacts {
     pub has_objc_ancestor: bool,
     /// Whether it may have a superclass or fields of which the binary says nothing.
     pub is_incomplete: bool,
-    /// The bits that all payloads of an enum leave unused, where a multi-payload descriptor says: their number.
-    pub spare_bits: Option<u32>,
+    /// The bits that all payloads of an enum leave unused, where a multi-payload descriptor gives them.
+    pub spare_bits: Vec<u8>,
     /// The word of its metadata at which the field offsets start.
     pub field_offset_vector: u64,
     pub stored: Option<Stored>,

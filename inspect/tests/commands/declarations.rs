@@ -1,6 +1,6 @@
 //! What `kinspect types` prints.
 
-use ktest::{Trial, trial};
+use ktest::{Scratch, Trial, trial};
 use serde_json::json;
 
 use crate::{assert_lines, column, images, kinspect, named, runtime_folder, text, with_sources};
@@ -10,6 +10,7 @@ pub fn trials() -> Vec<Trial> {
         trial("declarations::layout_and_json", &["gcc"], layout_and_json),
         trial("declarations::colour", &["gcc"], colour),
         trial("declarations::document_of_2017", &["gcc"], document_of_2017),
+        trial("declarations::payloads_from_c", &["swift"], payloads_from_c),
         trial("declarations::language_features", &["swift"], language_features),
     ]
 }
@@ -122,4 +123,19 @@ fn language_features() {
     let guarded = images(&format!("types --local-symbols {search}"), scratch.join("f.so"))[0]["types"].take();
     assert_eq!(named(&guarded, "F.Guarded")["fields"][0]["size"], json!(null));
     named(best, "(extension in F):Swift.Array<A where A: Swift.Comparable>.Sorted");
+}
+
+/// A C type's spare bits are not in its records, so only the enum's own say where its tag is.
+fn payloads_from_c() {
+    let scratch = Scratch::new();
+    scratch.write("c.h", "typedef struct { int number; } Full; typedef struct { char first; int second; } Padded;");
+    scratch.write(
+        "E.swift",
+        "public enum Apart { case a(Full), b(Full) }\npublic enum Inside { case a(Padded), b(Bool) }",
+    );
+    scratch.swift("swiftc").words("-c -parse-as-library -import-objc-header c.h E.swift").run();
+    let types = &images("types", scratch.join("E.o"))[0]["types"];
+    let tag = |name| (&named(types, name)["size"], &named(types, name)["enum"]["tag_mask"]);
+    assert_eq!(tag("E.Apart"), (&json!(5), &json!("0000000001")));
+    assert_eq!(tag("E.Inside"), (&json!(8), &json!("0000008000000000")));
 }

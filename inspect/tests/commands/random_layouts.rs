@@ -1,4 +1,5 @@
-//! Seeded random types, compiled by swiftc. The running program says how they lie in memory.
+//! Seeded random types, compiled by swiftc. The running program says how they lie in memory; for another target, the
+//! layouts that the compiler records do.
 
 use std::fmt::Write;
 
@@ -16,6 +17,22 @@ const SCALARS: &str = "Bool|Int8|UInt16|Int32|Int|Float|Double|Float80|String|Ch
     (() -> Int)|(@convention(c) () -> Void)|Unmanaged<Base>|AnyHashable|KeyPath<Base, Int>|Slice<[Int]>|\
     String.Iterator|Substring.UTF8View|[Int: Int].Keys|Repeated<Bool>|Zip2Sequence<[Int], String>|\
     ReversedCollection<String>|Duration|ArraySlice<Int>|Result<Int8, any Error>";
+/// Those that `sources/Swift.swift` has.
+const PORTABLE: &str = "Bool|Int8|UInt16|Int|Int64|Double|()|UnsafeRawPointer|Any|AnyObject|(any Plain)|(any Bound)|\
+    (any Bound & Other)|(any Base & Plain)|(any Error)|Any.Type|(any Plain.Type)|Base.Type|Int.Type|Base|(() -> Int)|\
+    (@convention(c) () -> Void)";
+const OBJC: &str =
+    "Imported|Derived|Derived|(any Adopted)|Imported.Type|(any Derived & Plain)|(@convention(block) () -> Void)";
+const OBJC_HEADER: &str = "@interface NSObject @end\n@interface Imported: NSObject @end\n@protocol Adopted @end\n";
+const OTHER_TARGETS: [&str; 7] = [
+    "arm64-apple-macos13",
+    "x86_64-apple-macos13",
+    "aarch64-unknown-linux-gnu",
+    "armv7k-apple-watchos8",
+    "i686-unknown-linux-gnu",
+    "armv7-unknown-linux-gnueabihf",
+    "x86_64-unknown-windows-msvc",
+];
 /// Types whose layout only their library knows.
 const RESILIENT: &str = "TaskPriority|CodingUserInfoKey|FloatingPointRoundingRule|Mirror";
 const PRELUDE: &str =
@@ -23,7 +40,12 @@ const PRELUDE: &str =
 
 pub fn trials() -> Vec<Trial> {
     let modules = if ktest::full_tests() { 20 } else { 1 };
-    (0..modules).map(|seed| trial(format!("random_layouts::seed_{seed}"), &["swift"], move || check(seed))).collect()
+    let run = (0..modules).map(|seed| trial(format!("random_layouts::seed_{seed}"), &["swift"], move || check(seed)));
+    let targets = (0..).zip(OTHER_TARGETS).take(if ktest::full_tests() { OTHER_TARGETS.len() } else { 4 });
+    let recorded = targets.map(|(seed, target)| {
+        trial(format!("random_layouts::{target}"), &["swift"], move || check_target(target, seed))
+    });
+    run.chain(recorded).collect()
 }
 
 /// A type that can be written in a declaration.
@@ -46,11 +68,24 @@ struct Declared {
 
 struct Generator {
     rng: Rng,
+    scalars: String,
+    /// Whether the real standard library is there.
+    has_library: bool,
     declared: Vec<Declared>,
     source: String,
 }
 
 impl Generator {
+    /// Declares types until enough of them have no generic parameter.
+    fn module(seed: u64, scalars: String, has_library: bool) -> Self {
+        let mut this =
+            Self { rng: Rng::new(seed), scalars, has_library, declared: Vec::new(), source: PRELUDE.to_owned() };
+        while this.declared.iter().filter(|declared| declared.parameters == 0).count() < TYPES_PER_MODULE {
+            this.declare();
+        }
+        this
+    }
+
     fn one_of(&mut self, list: &str) -> String {
         (*self.rng.pick(&list.split('|').collect::<Vec<_>>())).to_owned()
     }
@@ -95,10 +130,10 @@ impl Generator {
                 let index = self.rng.below(self.declared.len());
                 self.bind(index, parameters, depth)
             }
-            _ if self.rng.one_in(60) => scalar(self.one_of(RESILIENT), true),
+            _ if self.has_library && self.rng.one_in(60) => scalar(self.one_of(RESILIENT), true),
             // Small types leave the most room for tags.
             _ if self.rng.one_in(3) => scalar(self.one_of("Bool|Int8|UInt16|Base|()"), false),
-            _ => scalar(self.one_of(SCALARS), false),
+            _ => scalar(self.one_of(&self.scalars.clone()), false),
         };
         if written.weight > 24 { scalar("Bool".to_owned(), false) } else { written }
     }
@@ -124,7 +159,10 @@ impl Generator {
         } else {
             for index in 0..self.rng.below(6) {
                 let field = match self.rng.below(16) {
-                    0 => self.one_of("weak var @: Base?|weak var @: (any Bound)?|unowned let @: Base|unowned(unsafe) var @: any Bound"),
+                    0 => self.one_of(
+                        "weak var @: Base?|weak var @: (any Bound)?|unowned let @: Base|unowned let @: any Bound|\
+                        unowned let @: any Base & Plain|unowned(unsafe) var @: any Bound",
+                    ),
                     _ => {
                         members.push(self.any_type(parameters, 0));
                         format!("var @: {}", members[members.len() - 1].text)
@@ -175,10 +213,7 @@ fn sample_values(found: &Value) -> Vec<(usize, &str)> {
 }
 
 fn check(seed: u64) {
-    let mut generator = Generator { rng: Rng::new(seed), declared: Vec::new(), source: PRELUDE.to_owned() };
-    while generator.declared.iter().filter(|declared| declared.parameters == 0).count() < TYPES_PER_MODULE {
-        generator.declare();
-    }
+    let generator = Generator::module(seed, SCALARS.to_owned(), true);
     let scratch = with_sources(&["probe.swift"]);
     scratch.write("types.swift", &generator.source);
     std::fs::rename(scratch.join("probe.swift"), scratch.join("main.swift")).unwrap();
@@ -233,4 +268,23 @@ fn check(seed: u64) {
     println!("{TYPES_PER_MODULE} types, {recorded_count} of them recorded, {pattern_count} bit patterns");
     assert!(wrong.is_empty(), "in {}:\n{}", scratch.path().display(), wrong.join("\n"));
     assert!(pattern_count > 0);
+}
+
+fn check_target(target: &str, seed: u64) {
+    let has_objc = target.contains("apple");
+    let generator =
+        Generator::module(seed, if has_objc { format!("{PORTABLE}|{OBJC}") } else { PORTABLE.to_owned() }, false);
+    let (scratch, mut swiftc) = crate::targets::compiler(target);
+    let mut source = format!("import Swift\n{}", generator.source);
+    if has_objc {
+        scratch.write("objc.h", OBJC_HEADER);
+        source += "public class Derived: NSObject {}\n";
+        swiftc = swiftc.words("-import-objc-header objc.h -disable-objc-attr-requires-foundation-module");
+    }
+    let source = scratch.write("M.swift", source);
+    swiftc.arg(source).words("-suppress-warnings -module-name M -o M.o").run();
+    let (object, mut different) = (scratch.join("M.o"), Vec::new());
+    let compared =
+        crate::shipped::compare_layouts(&object, &images("types --layouts-from binary", &object), &mut different);
+    assert!(compared > 100 && different.is_empty(), "{compared} compared: {different:#?}");
 }

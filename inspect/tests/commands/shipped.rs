@@ -83,7 +83,7 @@ fn toolchain() {
 }
 
 /// What the compiler recorded is a witness for what is computed from the fields. Gives the number of types compared.
-fn compare_layouts(file: &Path, recorded: &[Value], different: &mut Vec<String>) -> usize {
+pub fn compare_layouts(file: &Path, recorded: &[Value], different: &mut Vec<String>) -> usize {
     let search = ktest::swift_root().map(|_| format!("-L {}", runtime_folder().display())).unwrap_or_default();
     let computed = images(&format!("types --layouts-from fields {search}"), file);
     let pairs = recorded.iter().zip(&computed);

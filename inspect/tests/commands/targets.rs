@@ -32,11 +32,17 @@ pub fn trials() -> Vec<Trial> {
     trials
 }
 
-/// A folder with `Swift.o` and `Shapes.o` for a target.
-pub fn compile(target: &str) -> Scratch {
+/// A folder with a tiny standard library for a target, and a compiler that uses it.
+pub fn compiler(target: &str) -> (Scratch, ktest::Cmd) {
     let scratch = with_sources(&["Swift.swift", "Shapes.swift"]);
     let swiftc = scratch.swift("swiftc").words("-frontend -c -parse-stdlib -parse-as-library -I . -target").arg(target);
     swiftc.clone().words("Swift.swift -module-name Swift -o Swift.o -emit-module-path Swift.swiftmodule").run();
+    (scratch, swiftc)
+}
+
+/// A folder with `Swift.o` and `Shapes.o` for a target.
+pub fn compile(target: &str) -> Scratch {
+    let (scratch, swiftc) = compiler(target);
     swiftc.words("Shapes.swift -module-name Shapes -o Shapes.o").run();
     scratch
 }

@@ -44,6 +44,10 @@ impl Bits {
         Self(vec![0xFF; size as usize])
     }
 
+    pub(super) fn from_bytes(bytes: &[u8]) -> Self {
+        Self(bytes.to_vec())
+    }
+
     pub(super) fn from_word(word: u64, size: u64) -> Self {
         Self(word.to_le_bytes()[..size as usize].to_vec())
     }

@@ -281,7 +281,7 @@ impl<D: Definitions> Engine<D> {
         if let Some(wrapped) = ty.wrapped() {
             // Unlike other generic types, an optional stores its argument just as a property of that type would.
             let payload = Payload { layout: self.walk(wrapped, depth)?, unbound: None, indirect: false };
-            return Ok(enumeration(&[None, Some(payload)], target.abi)?);
+            return Ok(enumeration(&[None, Some(payload)], None, target.abi)?);
         }
         Ok(match ty {
             Type::Standard(name, arguments) if let Some(lanes) = standard::simd_lanes(name) => {
@@ -351,7 +351,8 @@ impl<D: Definitions> Engine<D> {
             }
             Body::Enum(cases) => {
                 let payloads = cases.iter().map(|case| self.payload(case, definition, arguments, depth));
-                Ok(enumeration(&payloads.collect::<Result<Vec<_>, _>>()?, self.target.abi)?)
+                let payloads = payloads.collect::<Result<Vec<_>, _>>()?;
+                Ok(enumeration(&payloads, definition.common_spare_bits.as_deref(), self.target.abi)?)
             }
             Body::Class { counting, .. } => Ok(scalars::strong(*counting, true, self.target)),
             Body::Opaque => Err(Error::Unknown.into()),

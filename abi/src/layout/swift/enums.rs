@@ -153,8 +153,8 @@ pub(super) struct Payload {
     pub(super) indirect: bool,
 }
 
-/// The layout of an enum with these cases.
-pub(super) fn enumeration(payloads: &[Option<Payload>], abi: Abi) -> Result<Layout, Error> {
+/// The layout of an enum with these cases. `given` are their common spare bits, if a binary records those.
+pub(super) fn enumeration(payloads: &[Option<Payload>], given: Option<&[u8]>, abi: Abi) -> Result<Layout, Error> {
     let mut layout = Layout::plain(0, 1, abi);
     let stored: Vec<&Payload> = payloads.iter().flatten().collect();
     stored.iter().for_each(|payload| layout.absorb(&payload.layout));
@@ -177,7 +177,7 @@ pub(super) fn enumeration(payloads: &[Option<Payload>], abi: Abi) -> Result<Layo
     };
     match (shape.strategy, stored.first()) {
         (Strategy::CLike, _) => c_like(&mut shape, &mut layout),
-        (Strategy::MultiPayload, _) => multi_payload(&mut shape, &mut layout, &stored)?,
+        (Strategy::MultiPayload, _) => multi_payload(&mut shape, &mut layout, &stored, given)?,
         (Strategy::SinglePayload, Some(only)) => single_payload(&mut shape, &mut layout, &only.layout),
         (_, Some(only)) => {
             layout.inhabitants = only.layout.inhabitants.clone();
@@ -224,8 +224,13 @@ fn single_payload(shape: &mut EnumLayout, layout: &mut Layout, payload: &Layout)
     layout.inhabitants = payload.inhabitants.without(shape.cases.len() as u32 - 1);
 }
 
-fn multi_payload(shape: &mut EnumLayout, layout: &mut Layout, payloads: &[&Payload]) -> Result<(), Error> {
-    let common = if layout.loadable { common_spare_bits(payloads, shape.payload_size)? } else { None };
+fn multi_payload(
+    shape: &mut EnumLayout,
+    layout: &mut Layout,
+    payloads: &[&Payload],
+    given: Option<&[u8]>,
+) -> Result<(), Error> {
+    let common = if layout.loadable { common_spare_bits(payloads, shape.payload_size, given)? } else { None };
     let used = (0..shape.payload_size * 8).filter(|&bit| !common.as_ref().is_some_and(|common| common.get(bit)));
     shape.index_positions = used.take(MAX_INDEX_BITS).collect();
     let common = common.unwrap_or_default();
@@ -263,7 +268,7 @@ fn multi_payload(shape: &mut EnumLayout, layout: &mut Layout, payloads: &[&Paylo
 }
 
 /// The bits that every payload leaves spare. `None` if the runtime lays the enum out, as it knows no spare bits.
-fn common_spare_bits(payloads: &[&Payload], size: u64) -> Result<Option<Bits>, Error> {
+fn common_spare_bits(payloads: &[&Payload], size: u64, given: Option<&[u8]>) -> Result<Option<Bits>, Error> {
     let Some(layouts) = payloads.iter().map(|payload| payload.unbound.as_deref()).collect::<Option<Vec<_>>>() else {
         return Ok(None);
     };
@@ -277,5 +282,8 @@ fn common_spare_bits(payloads: &[&Payload], size: u64) -> Result<Option<Bits>, E
         common.intersect_prefix(&possible);
         exact &= known;
     }
-    if exact || common.count() == 0 { Ok(Some(common)) } else { Err(Error::Unknown) }
+    if !exact && common.count() > 0 {
+        common.intersect_prefix(&Bits::from_bytes(given.ok_or(Error::Unknown)?).resized(size));
+    }
+    Ok(Some(common))
 }

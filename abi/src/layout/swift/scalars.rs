@@ -193,8 +193,9 @@ pub(super) fn reference(ownership: Ownership, referent: &Referent, target: Targe
     pointer.bitwise_takable = !registered;
 
     let mut layout = with_tables(pointer, referent.witness_tables, target)?;
-    if registered && referent.optional && referent.witness_tables > 0 && target.pointer_spare_bits() != 0 {
-        // Every value of the reference is taken, but the first witness table's lowest bit is free.
+    let is_full = ownership == Ownership::Weak || (ownership == Ownership::Unowned && target.has_objc());
+    if is_full && referent.witness_tables > 0 && target.pointer_spare_bits() != 0 {
+        // The reference has no values to lend, but the first witness table's lowest bit is free.
         layout.inhabitants = marked_inhabitants(target.pointer_size() * 8);
     }
     Ok(layout)

@@ -160,12 +160,21 @@ pub struct Definition {
     pub runtime_layout: bool,
     /// The argument of `@_alignment`.
     pub alignment: Option<u64>,
+    /// The bits that all payloads of an enum leave spare, from its first byte on, for when their types do not tell.
+    pub common_spare_bits: Option<Vec<u8>>,
 }
 
 impl Definition {
     /// A definition without generic parameters or attributes.
     pub fn new(body: Body) -> Self {
-        Self { body, parameters: Vec::new(), recorded: None, runtime_layout: false, alignment: None }
+        Self {
+            body,
+            parameters: Vec::new(),
+            recorded: None,
+            runtime_layout: false,
+            alignment: None,
+            common_spare_bits: None,
+        }
     }
 }
 

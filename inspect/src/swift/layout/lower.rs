@@ -7,8 +7,8 @@ use std::rc::Rc;
 
 use foldhash::HashMap;
 use kabi::layout::swift::{
-    Body, Builtin, Case, Counting, DeclId, Definition, Engine, Existential, FunctionKind, Os, Ownership, Parameter,
-    Recorded, Target, Type,
+    Abi, Body, Builtin, Case, Counting, DeclId, Definition, Engine, Existential, FunctionKind, Os, Ownership,
+    Parameter, Recorded, Target, Type,
 };
 use kabi::mangling::{Kind, Node, NodeId};
 
@@ -198,6 +198,10 @@ impl<'w> Lowering<'w> {
             definition.recorded = recorded;
             definition.alignment = recorded.map(|recorded| recorded.alignment);
         }
+        // Without a descriptor, no spare bits are assumed. Since Swift 5 any would show in the recorded number of extra
+        // inhabitants, and then the type is distrusted.
+        let is_checked = definition.recorded.is_some() && self.target.abi == Abi::Stable;
+        definition.common_spare_bits = is_checked.then(|| facts.spare_bits.clone());
         definition.runtime_layout = facts.runtime_layout;
         definition.parameters = vec![Parameter::Any; generics.declared + generics.paths.len()];
         for requirement in &facts.signature {
@@ -364,7 +368,7 @@ impl<'w> Lowering<'w> {
     ) -> Option<Type> {
         let id = nodes::id(node, &self.world.units[unit].private_names)?;
         if nodes::declaration(node)?.kind() == Kind::Class && !is_base {
-            return Some(Type::Object(self.counting(unit, node)));
+            return Some(self.reference(unit, node, &id));
         }
         let (_, terms) = arguments(unit, node, context);
         let mut lowered: Vec<_> = terms.iter().map(|term| self.lower(term, generics)).collect();
@@ -377,6 +381,13 @@ impl<'w> Lowering<'w> {
         }
         let is_frozen = || frozen::definition(&id, self.target).is_some();
         let entry = self.world.find(&id, unit).or_else(|| is_frozen().then(|| Entry::Frozen(id.as_str().into())))?;
+        // A Core Foundation class goes by a type alias.
+        if let Entry::Type(unit, index) = entry
+            && !is_base
+            && self.world.units[unit].types[index].kind == TypeKind::Class
+        {
+            return Some(Type::Object(Counting::Unknown));
+        }
         let id = self.id(entry);
         if !terms.is_empty()
             && let Some(described) = self.describe(id)
@@ -390,6 +401,16 @@ impl<'w> Lowering<'w> {
             }
         }
         Some(Type::Declared(id, lowered))
+    }
+
+    /// A strong reference. One to a class that Swift defines is never a tagged pointer, whatever counts it.
+    fn reference(&mut self, unit: usize, class: Node<'_>, id: &str) -> Type {
+        let counting = self.counting(unit, class);
+        let has_objc_ancestor = counting == Counting::Unknown && !nodes::is_foreign_module(nodes::module(class));
+        match has_objc_ancestor.then(|| self.world.find(id, unit)).flatten() {
+            Some(entry) => Type::Declared(self.id(entry), Vec::new()),
+            None => Type::Object(counting),
+        }
     }
 
     /// Whether the engine knows a type of the standard library, in this era.
