@@ -112,6 +112,8 @@ impl<'m, 'a> Names<'m, 'a> {
         let length = mangling::type_name_length(&bytes[..bytes.len().min(MAX_NAME)]);
         let name = &bytes[..length.ok_or_else(|| format!("the type name at {address:#x} does not end"))?];
         let describe = |error| Fault::from(format!("the type name at {address:#x} cannot be read: {error}"));
+        // An abbreviation such as `_SSa` names a type, although it is too little to be a symbol.
+        let name = if self.era == Era::Abi2017 && name.starts_with(b"_SS") { &name[2..] } else { name };
         if let Some(symbol) = str::from_utf8(name).ok().filter(|name| Flavor::of(name.as_bytes()).is_some()) {
             return type_of_symbol(tree, symbol)
                 .map(Some)

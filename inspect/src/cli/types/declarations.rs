@@ -138,7 +138,7 @@ impl<'m> Printer<'_, 'm> {
         self.open(&declared.requirements, declared.address)?;
 
         self.fields(declared)?;
-        self.conformance_members(&conformances)?;
+        self.conformance_members(&declared.scope.id, &conformances)?;
         for run in members::runs(&declared.vtable.iter().collect::<Vec<_>>(), &declared.name, self.args.addresses) {
             let (first, last) = (run.slots.start, run.slots.end - 1);
             let slots = if first == last { first.to_string() } else { format!("{first}-{last}") };
@@ -186,8 +186,10 @@ impl<'m> Printer<'_, 'm> {
         }
     }
 
-    fn conformance_members(&mut self, conformances: &[&Conformance]) -> io::Result<()> {
-        let mut seen = HashSet::default();
+    fn conformance_members(&mut self, id: &str, conformances: &[&Conformance]) -> io::Result<()> {
+        // A nested type is its own witness, and an alias beside it would declare the name twice.
+        let nested = self.nested.get(id).into_iter().flatten();
+        let mut seen: HashSet<&str> = nested.map(|inner| &*inner.scope().identifier).collect();
         for associated in conformances
             .iter()
             .flat_map(|found| &found.associated_types)
@@ -256,7 +258,7 @@ impl<'m> Printer<'_, 'm> {
         }
         self.text.put(TYPE, conformance.protocol.as_written());
         self.open(&conformance.conditions, Some(conformance.address))?;
-        self.conformance_members(&[conformance])?;
+        self.conformance_members("", &[conformance])?;
         self.text.close_brace()
     }
 

@@ -262,12 +262,18 @@ impl Decoder<'_, '_> {
         self.declared_name(node.ok_or("a nominal type descriptor has no name")?)
     }
 
+    /// No library of the 2017 ABI exists, so each object carries stand-ins for the standard declarations that it names.
+    pub fn is_stand_in(&self, module: &str) -> bool {
+        self.era() == Era::Abi2017 && module == "Swift"
+    }
+
     fn early_type(&mut self, address: u64, found: &Found) -> Result<TypeDecl, Fault> {
         let descriptor = self.descriptor(address)?;
         let name = self.descriptor_name(address)?;
         let scope = self.scope(&name)?;
         let mut declared = TypeDecl::new(name, type_kind(descriptor.kind)?, scope);
         declared.address = Some(address);
+        declared.facts.is_unlisted = self.is_stand_in(&declared.scope.module);
         let (count, with_payload) = if declared.kind == TypeKind::Enum {
             let cases = PayloadCases(descriptor.field_count as u32);
             declared.facts.runtime_layout = cases.size_offset() != 0;

@@ -55,7 +55,18 @@ impl Decoder<'_, '_> {
         protocol.class_bound = !flags.allows_any_type();
         protocol.objc = !flags.uses_witness_table();
         protocol.facts.is_unlisted = crate::swift::nodes::is_foreign_module(&protocol.scope.module);
-        for base in self.inherited(address)? {
+        protocol.facts.is_unlisted |= self.is_stand_in(&protocol.scope.module);
+        let bases = self.inherited(address)?;
+        if self.era() == Era::Abi2017 {
+            let allows_any_type = |&base: &u64| {
+                memory.read::<abi2017::ProtocolDescriptor<Slot>>(base).is_ok_and(|base| base.flags.allows_any_type())
+            };
+            if protocol.class_bound && bases.iter().all(allows_any_type) {
+                let any_object = self.unit.tree.existential(&[], true);
+                protocol.inherits.push(self.print(any_object)?);
+            }
+        }
+        for base in bases {
             self.budget.spend_records(1)?;
             let base = self.names.objc_style_protocol(&mut self.unit.tree, base)?;
             protocol.inherits.push(self.print(base)?);
