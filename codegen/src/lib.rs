@@ -12,6 +12,7 @@
 //! # Ok::<(), kgen::Error>(())
 //! ```
 
+mod assembly;
 mod convention;
 mod data;
 mod debug;
@@ -21,12 +22,15 @@ mod handle;
 mod lower;
 mod machine;
 mod module;
+pub mod objc;
 mod object;
+pub mod swift;
 mod symbol;
 mod target;
 mod types;
 mod unwind;
 
+pub use assembly::{AsmOperand, InlineAsm};
 pub use data::{Data, Section};
 pub use debug::{SourceFile, SourceLocation};
 pub use error::{Error, ErrorKind, Result};

@@ -140,5 +140,7 @@ pub(crate) fn write<'a>(
     });
     let name = if format == Format::Elf { ".eh_frame" } else { "__TEXT,__eh_frame" };
     let section = object.section(SectionSpec::new(name, Content::Unwind))?;
-    object.append(section, start, Contents::new(frames.0.bytes.slice(), 8), fixups)
+    // Padding after the assembler's entries would read as the end of the table.
+    let align = if object.sections[section].size == 0 { 8 } else { 4 };
+    object.append(section, start, Contents::new(frames.0.bytes.slice(), align), fixups)
 }

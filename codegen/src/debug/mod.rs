@@ -55,6 +55,10 @@ impl DebugState {
         Some(if column == 0 { format!("{path}:{line}") } else { format!("{path}:{line}:{column}") })
     }
 
+    pub fn file_and_line(&self) -> Option<(&str, u32)> {
+        self.location.map(|location| (self.files[location.file.0.index as usize].as_str(), location.line))
+    }
+
     pub fn add_global(&mut self, symbol: SymbolId) {
         if self.is_enabled() {
             self.globals.push((symbol, self.location));

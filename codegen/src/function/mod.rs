@@ -9,7 +9,7 @@ mod intrinsics;
 pub(crate) mod ir;
 mod locals;
 mod places;
-mod stack;
+pub(crate) mod stack;
 
 use std::sync::Arc;
 
@@ -183,6 +183,15 @@ impl FunctionBuilder<'_> {
             symbols.push(symbol);
             symbols.len() as u32 - 1
         })
+    }
+
+    pub(crate) fn numbered_symbol(&self, number: u32) -> SymbolId {
+        self.function.symbols[number as usize]
+    }
+
+    /// The operation that gives `val`.
+    pub(crate) fn op_of(&self, val: Val) -> &Op {
+        &self.function.body.ops[val.0 as usize]
     }
 
     /// Ends the body and defines the function. One that returns nothing needs no final [`ret`](Self::ret).

@@ -73,7 +73,7 @@ impl Expect {
 }
 
 impl FunctionBuilder<'_> {
-    pub(super) fn describe(&self, entry: Entry) -> String {
+    pub(crate) fn describe(&self, entry: Entry) -> String {
         let kind = if matches!(entry, Entry::Value(_)) { "value" } else { "place" };
         format!("a {kind} of type {}", self.types().describe(entry.ty()))
     }
@@ -244,8 +244,12 @@ impl FunctionBuilder<'_> {
 
     /// The top of the stack, if it is an integer constant, read by its type's signedness.
     pub fn top_constant(&self) -> Option<i128> {
-        let &Entry::Value(value) = self.stack.last()? else { return None };
-        let Op::Constant(ty, [low, high]) = self.function.body.ops[value.val.0 as usize] else { return None };
+        self.constant_of(*self.stack.last()?)
+    }
+
+    pub(crate) fn constant_of(&self, entry: Entry) -> Option<i128> {
+        let Entry::Value(value) = entry else { return None };
+        let Op::Constant(ty, [low, high]) = *self.op_of(value.val) else { return None };
         let (bits, spare) = (i128::from(high) << 64 | i128::from(low), 128 - ty.bits());
         match self.types().entry(value.ty).class {
             Class::Float => None,

@@ -1,5 +1,7 @@
 //! Compiles a module's functions, in parallel, and adds their code to its object.
 
+use std::panic::AssertUnwindSafe;
+
 use cranelift_codegen::control::ControlPlane;
 use cranelift_codegen::isa::{self, OwnedTargetIsa};
 use cranelift_codegen::settings::{self, Configurable};
@@ -84,16 +86,26 @@ struct Worker {
 }
 
 impl Worker {
-    fn compile(&mut self, job: &Job, compilers: &Compilers) -> Result<MachineCode> {
-        // The optimizer can turn 128-bit operations into ones that Cranelift has no instructions for.
-        let optimized = job.is_optimized.then(|| self.compile_with(job, &compilers.optimizing).ok()).flatten();
-        optimized.map_or_else(|| self.compile_with(job, &compilers.plain), Ok)
+    fn new(target: Target, with_debug: bool) -> Self {
+        Self { target, with_debug, context: cranelift_codegen::Context::new(), builder: FunctionBuilderContext::new() }
     }
 
-    fn compile_with(&mut self, job: &Job, isa: &OwnedTargetIsa) -> Result<MachineCode> {
+    /// A fault in Cranelift becomes an error, so that it does not take the caller's compiler down.
+    fn compile(&mut self, job: &Job, compilers: &Compilers) -> Result<MachineCode> {
+        std::panic::catch_unwind(AssertUnwindSafe(|| self.run(job, compilers))).unwrap_or_else(|_| {
+            *self = Self::new(self.target, self.with_debug);
+            Err(Error::new(ErrorKind::Compiler, "internal error in the code generator"))
+        })
+    }
+
+    fn run(&mut self, job: &Job, compilers: &Compilers) -> Result<MachineCode> {
         self.context.clear();
-        let (source, machine) = ((job.body, &job.accesses[..]), (self.target, isa.frontend_config()));
+        let (source, machine) = ((job.body, &job.accesses[..]), (self.target, compilers.plain.frontend_config()));
         let lowered = lower::lower(source, machine, self.with_debug, &mut self.context.func, &mut self.builder);
+        // The optimizer turns some 128-bit operations into ones that Cranelift has no instructions for.
+        let graph = &self.context.func.dfg;
+        let is_optimized = job.is_optimized && graph.values().all(|value| graph.value_type(value).bits() < 128);
+        let isa = if is_optimized { &compilers.optimizing } else { &compilers.plain };
         let compiled =
             self.context.compile(&**isa, &mut ControlPlane::default()).map_err(|error| compiler_error(error.inner))?;
         machine::assemble(self.target, job.body, &lowered, compiled, self.with_debug)
@@ -144,12 +156,7 @@ impl Module {
             }));
         }
         let (target, with_debug, object) = (self.target(), self.debug.is_enabled(), &self.object);
-        let worker = || Worker {
-            target,
-            with_debug,
-            context: cranelift_codegen::Context::new(),
-            builder: FunctionBuilderContext::new(),
-        };
+        let worker = || Worker::new(target, with_debug);
         let compile = |worker: &mut Worker, (job, symbol): &(Job, SymbolId)| {
             let code = worker.compile(job, &compilers[job.features]);
             code.map_err(|error| error.within(format_args!("compiling {}", object.describe(*symbol))))
@@ -160,7 +167,7 @@ impl Module {
     }
 
     /// The section for the code of the function `id`.
-    pub(crate) fn code_section(&self, id: SymbolId) -> SectionSpec {
+    fn code_section(&self, id: SymbolId) -> SectionSpec {
         let (attributes, format) = (&self.object.symbols[id].attributes, self.target().format());
         let chosen = attributes.section.as_deref();
         let spec = match chosen.and_then(|section| section.name.clone()) {

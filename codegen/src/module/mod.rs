@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
+use crate::assembly::Assembly;
 use crate::convention::Plan;
 use crate::debug::DebugState;
 use crate::error::{check_alignment, misuse, require};
@@ -23,7 +24,8 @@ pub enum Optimization {
     /// Only instruction selection and register allocation.
     #[default]
     None,
-    /// Also Cranelift's optimizer, except in functions with volatile accesses, `setjmp`, `alloca` or debug information.
+    /// Also Cranelift's optimizer, except in functions with volatile accesses, 128-bit values, `setjmp`, `alloca`
+    /// or debug information.
     Speed,
 }
 
@@ -44,6 +46,7 @@ pub struct Module {
     /// By function type and the types of the variadic arguments.
     pub(crate) plans: HashMap<(Type, Vec<Type>), Arc<Plan>>,
     pub(crate) debug: DebugState,
+    pub(crate) assembly: Assembly,
     optimization: Optimization,
     allows_interposition: bool,
 }
@@ -61,6 +64,7 @@ impl Module {
             unfinished: Vec::new(),
             plans: HashMap::default(),
             debug: DebugState::default(),
+            assembly: Assembly::default(),
             optimization: Optimization::None,
             allows_interposition: true,
         }
@@ -195,13 +199,15 @@ impl Module {
         if let Some(&function) = self.unfinished.first() {
             return Err(misuse!("the body of {} was never finished", self.object.describe(function)));
         }
+        let outlined = self.assemble()?;
         let functions = std::mem::take(&mut self.functions);
         let (pieces, indexes) = self.compile(&functions)?;
         let compiled = || functions.iter().zip(indexes.iter().map(|&index| &pieces[index]));
         for (function, code) in compiled() {
             self.add_code(function, code).map_err(|error| error.within(self.object.describe(function.symbol)))?;
         }
-        crate::unwind::write(&mut self.object, compiled().map(|(function, code)| (function.symbol, &code.frame)))?;
+        let frames = compiled().map(|(function, code)| (function.symbol, &code.frame));
+        crate::unwind::write(&mut self.object, outlined.iter().map(|(symbol, frame)| (*symbol, frame)).chain(frames))?;
         let described =
             compiled().filter_map(|(function, code)| Some((function.symbol, function.debug.as_ref()?, code)));
         crate::debug::write(&mut self, described)?;

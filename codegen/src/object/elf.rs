@@ -156,6 +156,8 @@ fn relocation(object: &mut Object, section: SectionId, fixup: &Fixup) -> Result<
     let r_type = match fixup.kind {
         FixupKind::Absolute { width } => data_type(arch, width, false)?,
         FixupKind::Code(kind) => code_type(kind, &object.sections[section].bytes[fixup.offset as usize..])?,
+        FixupKind::Elf(r_type) => r_type,
+        FixupKind::MachO { .. } => unreachable!("the assembler's format is checked"),
         FixupKind::Difference { origin, width } => {
             let from = object.origin_place(origin)?;
             let binds_here = !target.is_weak() && target.kind != SymbolKind::Ifunc;

@@ -251,6 +251,13 @@ fn add_relocations(
     };
     let is_debug = |section: SectionId| object.sections[section].spec.content == Content::Debug;
     let (width, stored) = match fixup.kind {
+        FixupKind::Elf(_) => unreachable!("the assembler's format is checked"),
+        FixupKind::MachO { r_type, r_pcrel, r_length, is_addend } => {
+            let relocation = macho::RelocationInfo { r_pcrel, ..against(fixup.target, r_type, 1 << r_length) };
+            let addend = macho::RelocationInfo { r_symbolnum: fixup.addend as u32, r_extern: false, ..relocation };
+            relocations.push(if is_addend { addend } else { relocation });
+            return Ok(());
+        }
         FixupKind::Code(kind) => {
             let (r_type, r_pcrel) = code_type(kind)?;
             relocations.push(macho::RelocationInfo { r_pcrel, ..against(fixup.target, r_type, 4) });

@@ -95,6 +95,15 @@ pub(crate) enum FixupKind {
     },
     /// An operand of an instruction. The addend is as ELF has it.
     Code(Reloc),
+    /// A relocation from the assembler, passed on as it is.
+    Elf(object::elf::RelocationType),
+    /// Likewise. Its addend is in the section's bytes, or in the `addend` of a neighbour that is no more than that.
+    MachO {
+        r_type: object::macho::RelocationType,
+        r_pcrel: bool,
+        r_length: u8,
+        is_addend: bool,
+    },
 }
 
 /// A field of a section whose value depends on addresses.
@@ -156,6 +165,15 @@ impl Object {
         let (kind, definition) = (SymbolKind::Data, Definition::Undefined);
         self.symbols.push(SymbolEntry { name: name.into(), kind, ty: None, attributes, definition });
         self.symbols.len() - 1
+    }
+
+    /// The symbol's name, which an anonymous one gets now, so that assembly can refer to it.
+    pub fn ensure_name(&mut self, symbol: SymbolId) -> &str {
+        if self.symbols[symbol].name.is_empty() {
+            self.symbols[symbol].name = format!("kgen.anonymous.{symbol}").into();
+            self.symbols_by_name.insert(self.symbols[symbol].name.clone(), symbol);
+        }
+        &self.symbols[symbol].name
     }
 
     /// The symbol's name for a message.

@@ -10,7 +10,7 @@ pub use self::record::{Field, FieldLayout, Record};
 pub use self::signature::{CallConv, Param, Passing, Signature};
 use crate::error::{misuse, require, unsupported};
 use crate::handle::{Handle, Owner};
-use crate::{Arch, Feature, Result, Target, VaListKind};
+use crate::{Arch, Feature, Result, Target, VaListKind, objc};
 
 /// How deep arrays, records and signatures may nest, which bounds every walk over a type.
 const MAX_DEPTH: u32 = 256;
@@ -157,6 +157,8 @@ pub struct Types {
     pub(crate) target: Target,
     entries: Vec<Entry>,
     interned: HashMap<TypeKind, Type>,
+    /// The records that Objective-C's special pointers point to.
+    pub(crate) objc_pointees: Vec<(objc::Pointer, Type)>,
 }
 
 impl Types {
@@ -176,7 +178,13 @@ impl Types {
         entries.extend([32, 64, 128].map(|bits| scalar(TypeKind::Float { bits }, Class::Float, bits)));
         entries.push(scalar(pointer.clone(), Class::Pointer, 64));
         entries.push(Entry::new(TypeKind::VaList, Class::Aggregate, va_list_size, 8));
-        Self { owner: Owner::unique(), target, entries, interned: HashMap::from_iter([(pointer, Type::PTR)]) }
+        Self {
+            owner: Owner::unique(),
+            target,
+            entries,
+            objc_pointees: Vec::new(),
+            interned: HashMap::from_iter([(pointer, Type::PTR)]),
+        }
     }
 
     /// Checks that `ty` is one of this module's types. The methods that take no `Result` rely on this check.
