@@ -18,13 +18,26 @@ pub(super) enum Operand {
     Anything,
 }
 
+/// The kinds that one module of the printer, and one of the mangler, deals with.
+#[derive(Clone, Copy)]
+pub(super) enum Family {
+    /// Names, numbers, lists and marks.
+    Part,
+    Declaration,
+    Type,
+    Function,
+    Generic,
+    Symbol,
+    Specialization,
+}
+
 macro_rules! kinds {
     (
         records { $($record:ident $record_op:literal $operand:ident $record_label:literal,)* }
         attributes { $($attribute:ident $attribute_op:literal $attribute_label:literal $essential:literal,)* }
         accessors { $($accessor:ident $accessor_op:literal $accessor_label:literal,)* }
         macros { $($expansion:ident $role_op:literal $role:literal,)* }
-        others { $($other:ident $description:literal,)* }
+        $(family $family:ident { $($other:ident $description:literal,)* })*
     ) => {
         /// What a node stands for. The names are those that `swift-demangle --expand` shows.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -34,7 +47,7 @@ macro_rules! kinds {
             $(#[doc = concat!("Printed as \"", $attribute_label, "\" before the rest of the symbol.")] $attribute,)*
             $(#[doc = concat!("The `", $accessor_label, "` of a variable or subscript.")] $accessor,)*
             $(#[doc = concat!("The expansion of an attached macro in the role `", $role, "`.")] $expansion,)*
-            $(#[doc = $description] $other,)*
+            $($(#[doc = $description] $other,)*)*
         }
 
         impl Kind {
@@ -45,7 +58,16 @@ macro_rules! kinds {
                     $(Kind::$attribute => stringify!($attribute),)*
                     $(Kind::$accessor => stringify!($accessor),)*
                     $(Kind::$expansion => stringify!($expansion),)*
-                    $(Kind::$other => stringify!($other),)*
+                    $($(Kind::$other => stringify!($other),)*)*
+                }
+            }
+
+            #[inline]
+            pub(super) fn family(self) -> Family {
+                match self {
+                    $(Kind::$record)|* | $(Kind::$attribute)|* => Family::Symbol,
+                    $(Kind::$accessor)|* | $(Kind::$expansion)|* => Family::Declaration,
+                    $($(Kind::$other)|* => Family::$family,)*
                 }
             }
 
@@ -253,18 +275,14 @@ kinds! {
         PreambleAttachedMacroExpansion b'q' "preamble",
         MemberAttributeAttachedMacroExpansion b'r' "memberAttribute",
     }
-    others {
-        Global "A whole symbol: its attributes, outermost first, then its subject and any suffix.",
-        Suffix "Text after the mangling, such as `.resume.0`.",
+    family Part {
         Type "The wrapper around each type.",
-        TypeMangling "A type that stands as a symbol by itself.",
         TypeList "A list of types.",
         Number "A number, such as a closure's place in its function.",
         Index "An index.",
         UnknownIndex "The position of a conformance that is only known at run time.",
         EmptyList "The mark for an empty list.",
         FirstElementMarker "The mark after a list's first element; in a label list, an argument with no label.",
-
         Identifier "A name.",
         Module "A module, by name.",
         LocalDeclName "A discriminator and the name of a declaration inside a function.",
@@ -274,7 +292,8 @@ kinds! {
         PrefixOperator "The name of a prefix operator.",
         PostfixOperator "The name of a postfix operator.",
         LabelList "A function's argument labels; empty when it has none.",
-
+    }
+    family Declaration {
         Class "A class: context and name.",
         Structure "A struct: context and name.",
         Enum "An enum: context and name.",
@@ -306,14 +325,16 @@ kinds! {
         MacroExpansionUniqueName "A name that a macro made up: context, base name and number.",
         MacroExpansionLoc "Where a macro was expanded: module, file, line and column.",
         AsyncMainEntryPoint "The async function that runs a program's top-level code.",
-
+        BoundGenericFunction "A generic function and its arguments, as the context of a local type.",
+        OpaqueReturnTypeOf "The opaque results of a declaration.",
+    }
+    family Type {
         BoundGenericClass "A generic class and its arguments.",
         BoundGenericStructure "A generic struct and its arguments.",
         BoundGenericEnum "A generic enum and its arguments.",
         BoundGenericProtocol "A protocol and the type that stands for `Self`.",
         BoundGenericTypeAlias "A generic type alias and its arguments.",
         BoundGenericOtherNominalType "A generic type of unknown kind and its arguments.",
-        BoundGenericFunction "A generic function and its arguments, as the context of a local type.",
         BuiltinTypeName "A type of the `Builtin` module, by its full name.",
         BuiltinTupleType "The type that tuple extensions extend.",
         BuiltinFixedArray "`Builtin.FixedArray`: count and element.",
@@ -332,7 +353,6 @@ kinds! {
         ConstrainedExistential "An existential type and requirements on its associated types.",
         ConstrainedExistentialRequirementList "The requirements of a constrained existential type.",
         ConstrainedExistentialSelf "`Self` in the requirements of a constrained existential type.",
-        ExtendedExistentialTypeShape "The shape that constrained existential types share.",
         DynamicSelf "`Self` in a class.",
         ErrorType "A type that the compiler could not resolve.",
         Weak "A `weak` reference.",
@@ -351,10 +371,6 @@ kinds! {
         SugaredDictionary "`[K : V]`, as written in the source.",
         SugaredInlineArray "`[N of T]`, as written in the source.",
         SugaredParen "`(T)`, as written in the source.",
-        OpaqueReturnType "`some P` in the declaration that returns it.",
-        OpaqueReturnTypeIndex "Which of a declaration's later opaque results is meant.",
-        OpaqueReturnTypeOf "The opaque results of a declaration.",
-        OpaqueType "An opaque type: its declaration, its position there and generic arguments by level.",
         Pack "A pack of types.",
         PackExpansion "`repeat`: pattern and count.",
         PackElement "`each`: a pack and the level of the expansion that it belongs to.",
@@ -366,7 +382,8 @@ kinds! {
         SILBoxLayout "The fields of a box.",
         SILBoxMutableField "A `var` in a box.",
         SILBoxImmutableField "A `let` in a box.",
-
+    }
+    family Function {
         FunctionType "An escaping function type: annotations, parameters and result.",
         NoEscapeFunctionType "A non-escaping function type.",
         CalledOnceFunctionType "A function type that is called at most once.",
@@ -389,7 +406,6 @@ kinds! {
         NonIsolatedCallerFunctionType "`nonisolated(nonsending)`.",
         SendingResultFunctionType "`sending` on a result.",
         DifferentiableFunctionType "`@differentiable`; the index is the letter of its kind.",
-
         ImplFunctionType "A lowered function type: attributes, parameters and results.",
         ImplConvention "How a lowered function, parameter or result is passed.",
         ImplEscaping "Marks a lowered function type as escaping.",
@@ -409,7 +425,11 @@ kinds! {
         ImplParameterSending "`sending` on a lowered parameter.",
         ImplParameterIsolated "`isolated` on a lowered parameter.",
         ImplParameterImplicitLeading "Marks a lowered parameter that the source does not show.",
-
+    }
+    family Generic {
+        OpaqueReturnType "`some P` in the declaration that returns it.",
+        OpaqueReturnTypeIndex "Which of a declaration's later opaque results is meant.",
+        OpaqueType "An opaque type: its declaration, its position there and generic arguments by level.",
         DependentGenericType "A generic signature and a type that uses it.",
         DependentGenericSignature "The parameter count at each depth, then markers and requirements.",
         DependentPseudogenericSignature "The signature of an Objective-C generic, which passes no metadata.",
@@ -428,7 +448,6 @@ kinds! {
         AssocTypePath "A chain of associated types.",
         Archetype "A generic parameter of the enclosing declaration, before Swift 4: depth and index.",
         QualifiedArchetype "A generic parameter's number and its context, before Swift 5.",
-
         ProtocolConformance "A type, a protocol and the module that declares the conformance.",
         ConcreteProtocolConformance "A type, its conformance and the conformances that this is conditional on.",
         PackProtocolConformance "The conformances of a pack's types.",
@@ -440,7 +459,12 @@ kinds! {
         DependentProtocolConformanceAssociated "A conformance reached through an associated type.",
         DependentProtocolConformanceOpaque "The conformance of an opaque type.",
         DependentAssociatedConformance "An associated type and a protocol that it conforms to.",
-
+    }
+    family Symbol {
+        Global "A whole symbol: its attributes, outermost first, then its subject and any suffix.",
+        Suffix "Text after the mangling, such as `.resume.0`.",
+        TypeMangling "A type that stands as a symbol by itself.",
+        ExtendedExistentialTypeShape "The shape that constrained existential types share.",
         ValueWitness "A value witness: its index and the type.",
         FieldOffset "The offset of a stored property: directness and the property.",
         Directness "0 for a direct symbol, 1 for an indirect one.",
@@ -456,7 +480,6 @@ kinds! {
         GlobalVariableOnceFunction "The function that initializes global variables: context and names.",
         GlobalVariableOnceToken "The flag that guards global variables: context and names.",
         GlobalVariableOnceDeclList "The names of global variables that are initialized together.",
-
         ProtocolWitness "A conformance and the requirement that this thunk fulfills.",
         VTableThunk "An overriding method and the method that it overrides.",
         VTableAttribute "Marks a vtable thunk before Swift 4.",
@@ -479,7 +502,15 @@ kinds! {
         OutlinedVariable "A constant that was moved out of a function.",
         OutlinedReadOnlyObject "A read-only object that was moved out of a function.",
         OutlinedBridgedMethod "An outlined Objective-C call; the text says what is bridged.",
-
+        AutoDiffFunction "A derivative or linear map: function, optional signature, kind, parameters and results.",
+        AutoDiffDerivativeVTableThunk "The vtable entry of a derivative.",
+        AutoDiffSelfReorderingReabstractionThunk "A thunk that moves `self` in a linear map.",
+        AutoDiffSubsetParametersThunk "A thunk that differentiates by fewer parameters.",
+        AutoDiffFunctionKind "The letter for a forward or reverse derivative, a differential or a pullback.",
+        DifferentiabilityWitness "The record of a function's derivatives.",
+        IndexSubset "A set of positions, as `S` for set and `U` for unset.",
+    }
+    family Specialization {
         GenericSpecialization "A generic function compiled for the listed types.",
         GenericSpecializationNotReAbstracted "A specialization that keeps the generic calling convention.",
         GenericSpecializationInResilienceDomain "A specialization that passes resilient types directly.",
@@ -499,168 +530,5 @@ kinds! {
         AsyncRemoved "Marks a specialization that is no longer async.",
         RepresentationChanged "Marks a specialization with another calling convention.",
         DroppedArgument "The position of a parameter that a specialization dropped.",
-
-        AutoDiffFunction "A derivative or linear map: function, optional signature, kind, parameters and results.",
-        AutoDiffDerivativeVTableThunk "The vtable entry of a derivative.",
-        AutoDiffSelfReorderingReabstractionThunk "A thunk that moves `self` in a linear map.",
-        AutoDiffSubsetParametersThunk "A thunk that differentiates by fewer parameters.",
-        AutoDiffFunctionKind "The letter for a forward or reverse derivative, a differential or a pullback.",
-        DifferentiabilityWitness "The record of a function's derivatives.",
-        IndexSubset "A set of positions, as `S` for set and `U` for unset.",
-    }
-}
-
-impl Kind {
-    /// Whether this is a class, struct, enum, protocol or type alias, without generic arguments.
-    pub fn is_nominal(self) -> bool {
-        use Kind::*;
-        matches!(self, Class | Structure | Enum | Protocol | TypeAlias | OtherNominalType)
-    }
-
-    /// Whether this is a nominal type with generic arguments.
-    pub fn is_bound_generic(self) -> bool {
-        use Kind::*;
-        matches!(
-            self,
-            BoundGenericClass
-                | BoundGenericStructure
-                | BoundGenericEnum
-                | BoundGenericProtocol
-                | BoundGenericTypeAlias
-                | BoundGenericOtherNominalType
-        )
-    }
-
-    /// Whether this is a getter, setter or other accessor. Its child is the variable or subscript.
-    pub fn is_accessor(self) -> bool {
-        self.accessor().is_some()
-    }
-
-    /// Whether this says that the rest of the symbol was specialized.
-    pub fn is_specialization(self) -> bool {
-        use Kind::*;
-        matches!(
-            self,
-            GenericSpecialization
-                | GenericSpecializationNotReAbstracted
-                | GenericSpecializationInResilienceDomain
-                | GenericSpecializationPrespecialized
-                | GenericPartialSpecialization
-                | GenericPartialSpecializationNotReAbstracted
-                | InlinedGenericFunction
-                | FunctionSignatureSpecialization
-        )
-    }
-
-    /// Whether this qualifies the rest of a symbol, as `@objc`, `merged` and specializations do.
-    pub fn is_attribute(self) -> bool {
-        use Kind::*;
-        self.attribute().is_some()
-            || self.is_specialization()
-            || matches!(
-                self,
-                PartialApplyForwarder
-                    | PartialApplyObjCForwarder
-                    | VTableAttribute
-                    | AsyncAwaitResumePartialFunction
-                    | AsyncSuspendResumePartialFunction
-                    | OutlinedVariable
-                    | OutlinedReadOnlyObject
-                    | OutlinedBridgedMethod
-            )
-    }
-
-    /// Whether declarations can lie inside this.
-    pub fn is_context(self) -> bool {
-        use Kind::*;
-        self.is_nominal()
-            || self.is_accessor()
-            || matches!(
-                self,
-                Module
-                    | Extension
-                    | AnonymousContext
-                    | Function
-                    | Variable
-                    | Subscript
-                    | Static
-                    | Allocator
-                    | Constructor
-                    | Deallocator
-                    | IsolatedDeallocator
-                    | Destructor
-                    | IVarInitializer
-                    | IVarDestroyer
-                    | ExplicitClosure
-                    | ImplicitClosure
-                    | DefaultArgumentInitializer
-                    | Initializer
-                    | PropertyWrapperBackingInitializer
-                    | PropertyWrapperInitFromProjectedValue
-                    | PropertyWrappedFieldInitAccessor
-                    | OpaqueReturnTypeOf
-                    | AutoDiffFunction
-                    | BuiltinTupleType
-                    | AsyncMainEntryPoint
-            )
-    }
-
-    /// The kind that this nominal type has once it is given generic arguments.
-    pub(super) fn bound(self) -> Option<Kind> {
-        Some(match self {
-            Kind::Class => Kind::BoundGenericClass,
-            Kind::Structure => Kind::BoundGenericStructure,
-            Kind::Enum => Kind::BoundGenericEnum,
-            Kind::Protocol => Kind::BoundGenericProtocol,
-            Kind::TypeAlias => Kind::BoundGenericTypeAlias,
-            Kind::OtherNominalType => Kind::BoundGenericOtherNominalType,
-            _ => return None,
-        })
-    }
-
-    /// Whether this context has a list of its own among the generic arguments of a type nested in it.
-    pub(super) fn takes_generic_arguments(self) -> bool {
-        use Kind::*;
-        !matches!(
-            self,
-            Variable
-                | Subscript
-                | Static
-                | ExplicitClosure
-                | ImplicitClosure
-                | DefaultArgumentInitializer
-                | Initializer
-                | PropertyWrapperBackingInitializer
-                | PropertyWrapperInitFromProjectedValue
-                | PropertyWrappedFieldInitAccessor
-        )
-    }
-
-    pub(super) fn is_declaration_name(self) -> bool {
-        use Kind::*;
-        matches!(
-            self,
-            Identifier
-                | LocalDeclName
-                | PrivateDeclName
-                | RelatedEntityDeclName
-                | InfixOperator
-                | PrefixOperator
-                | PostfixOperator
-        )
-    }
-
-    pub(super) fn is_requirement(self) -> bool {
-        use Kind::*;
-        matches!(
-            self,
-            DependentGenericParamPackMarker
-                | DependentGenericParamValueMarker
-                | DependentGenericConformanceRequirement
-                | DependentGenericInverseConformanceRequirement
-                | DependentGenericSameTypeRequirement
-                | DependentGenericSameShapeRequirement
-                | DependentGenericLayoutRequirement
-        )
     }
 }

@@ -24,6 +24,7 @@ mod mangle;
 mod parse;
 mod print;
 mod punycode;
+mod roles;
 mod tables;
 mod tree;
 mod words;
@@ -38,7 +39,7 @@ pub use tree::{Node, NodeId, Tree};
 /// The longest name that is parsed, in bytes.
 pub const MAX_LENGTH: usize = 1 << 20;
 
-/// How deeply nodes may nest. A generic argument takes three levels.
+/// How deeply nodes may nest. A generic argument takes three levels. Mangling takes half this depth.
 pub const MAX_DEPTH: usize = 1024;
 
 /// How many nodes and bytes of text a name may stand for once its substitutions are written out.

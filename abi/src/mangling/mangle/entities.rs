@@ -63,7 +63,7 @@ impl<'a> Mangler<'a, '_> {
             kind => match (kind.accessor(), UNTYPED_ENTITIES.letter(kind)) {
                 (Some((accessor, _)), _) => self.storage(node.part(0)?, Some(accessor)),
                 (_, Some(letter)) => self.children_then(node, [b'f', letter]),
-                _ => self.symbol(node),
+                _ => Err(node.refusal()),
             },
         }
     }

@@ -33,10 +33,7 @@ impl<'a> Mangler<'a, '_> {
             kind if kind == Kind::FunctionType || FUNCTION_TYPES.letter(kind).is_some() => {
                 self.function_type(node, None)
             }
-            kind => match FUNCTION_ANNOTATIONS.letter(kind) {
-                Some(letter) => self.put([b'Y', letter]),
-                None => self.generic_part(node),
-            },
+            kind => self.put([b'Y', FUNCTION_ANNOTATIONS.letter(kind).ok_or(node.refusal())?]),
         }
     }
 

@@ -213,7 +213,7 @@ impl<'a> Mangler<'a, '_> {
             DependentProtocolConformanceRoot => self.dependent_conformance(node, "HD"),
             DependentProtocolConformanceInherited => self.dependent_conformance(node, "HI"),
             DependentProtocolConformanceAssociated => self.dependent_conformance(node, "HA"),
-            _ => self.entity(node),
+            _ => Err(node.refusal()),
         }
     }
 

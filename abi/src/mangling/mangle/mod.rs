@@ -12,9 +12,12 @@ use std::io::Write;
 
 pub(super) use canonical::Canonical;
 
-use super::kind::Operand;
+use super::kind::{Family, Operand};
 use super::tables::VALUE_WITNESSES;
-use super::{Error, Flavor, Kind, Node, NodeId, legacy};
+use super::{Error, Flavor, Kind, MAX_DEPTH, Node, NodeId, legacy};
+
+/// Mangling takes more stack for each level than printing does.
+const MAX_MANGLED_DEPTH: usize = MAX_DEPTH / 2;
 
 /// A type's mangling that may hold symbolic references.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -74,6 +77,9 @@ impl<'t> Node<'t> {
         prefix: &str,
         refer: &mut dyn FnMut(Node<'t>) -> Option<u8>,
     ) -> Result<MangledType, Error> {
+        if self.depth() > MAX_MANGLED_DEPTH {
+            return Err(Error::TooComplex);
+        }
         let mut canonical = Canonical::default();
         let root = canonical.import(self.within_limits()?);
         let root = canonical.node(root);
@@ -178,13 +184,19 @@ impl<'a> Mangler<'a, '_> {
 
     fn node(&mut self, node: Node<'a>) -> Outcome {
         let node = node.unwrap_type();
-        match node.kind() {
-            kind if kind.is_nominal() || kind.is_bound_generic() => self.nominal(node),
-            kind if kind.record().is_some() => self.record(node),
-            kind if kind.is_declaration_name() => self.name(node),
-            kind if kind.is_requirement() => self.requirement(node),
-            Kind::Module => self.module(node),
-            _ => self.other_type(node),
+        let kind = node.kind();
+        match kind.family() {
+            Family::Part if kind == Kind::Module => self.module(node),
+            Family::Part => self.name(node),
+            _ if kind.is_nominal() || kind.is_bound_generic() => self.nominal(node),
+            Family::Declaration => self.entity(node),
+            Family::Type => self.other_type(node),
+            Family::Function => self.function_part(node),
+            Family::Generic if kind.is_requirement() => self.requirement(node),
+            Family::Generic => self.generic_part(node),
+            Family::Symbol if kind.record().is_some() => self.record(node),
+            Family::Symbol => self.symbol(node),
+            Family::Specialization => Err(node.refusal()),
         }
     }
 
@@ -228,6 +240,7 @@ impl<'a> Mangler<'a, '_> {
             AssociatedTypeWitnessTableAccessor => self.children_then(node, "WT"),
             BaseWitnessTableAccessor => self.children_then(node, "Wb"),
             AssociatedTypeGenericParamRef => self.children_then(node, "MXA"),
+            ExtendedExistentialTypeShape => self.children_then(node, if node.child_count() == 1 { "Xg" } else { "XG" }),
             ProtocolWitness => self.children_then(node, "TW"),
             AssociatedConformanceDescriptor => self.ending_in_protocol(node, "Tn"),
             DefaultAssociatedConformanceAccessor => self.ending_in_protocol(node, "TN"),

@@ -62,7 +62,7 @@ impl<'a> Mangler<'a, '_> {
                 self.node(node.part(0)?)?;
                 self.list_then(node.part(1)?, "XP")
             }
-            ExtendedExistentialTypeShape => self.children_then(node, if node.child_count() == 1 { "Xg" } else { "XG" }),
+
             Pack => self.list_then(node, "QP"),
             SILPackDirect => self.list_then(node, "QSd"),
             SILPackIndirect => self.list_then(node, "QSi"),
@@ -76,7 +76,7 @@ impl<'a> Mangler<'a, '_> {
                 (Some(operator), ..) => self.children_then(node, operator),
                 (_, Some(letter), _) => self.children_then(node, [b'X', letter]),
                 (.., Some(letter)) => self.children_then(node, [b'Y', letter]),
-                _ => self.function_part(node),
+                _ => Err(node.refusal()),
             },
         }
     }

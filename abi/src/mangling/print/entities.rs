@@ -150,9 +150,8 @@ impl Printer<'_> {
         }
     }
 
-    /// Prints a declaration, or hands any other node on.
     pub(super) fn declaration(&mut self, node: Node) -> Option<()> {
-        let Some(entity) = Entity::of(node, self.full) else { return self.other_type(node) };
+        let Some(entity) = Entity::of(node, self.full) else { return self.unnamed_context(node) };
         let Some(context) = self.entity(&entity)? else { return Some(()) };
         let kind = entity.declaration.kind();
         let is_initializer = kind == Kind::DefaultArgumentInitializer || initializer_role(kind).is_some();
@@ -250,31 +249,21 @@ impl Printer<'_> {
         self.function_type(declared, labels)
     }
 
-    pub(super) fn extension(&mut self, node: Node) -> Option<()> {
-        if self.full {
-            self.template("(extension in {0}):", node)?;
-        }
-        self.list(node.children().skip(1), "")
-    }
-
-    pub(super) fn anonymous_context(&mut self, node: Node) -> Option<()> {
-        if !self.full {
-            return Some(());
-        }
-        self.template("{1}.(unknown context at {0})", node)?;
-        if node.child(2).is_some_and(|arguments| arguments.child_count() > 0) {
-            self.template("<{2}>", node)?;
-        }
-        Some(())
-    }
-
-    pub(super) fn private_name(&mut self, node: Node) -> Option<()> {
-        match (node.child(1), self.full) {
-            (Some(_), true) => self.template("({1} in {0})", node),
-            (Some(name), false) => self.node(name),
-            (None, true) => self.template("(in {0})", node),
-            (None, false) => Some(()),
-        }
+    fn unnamed_context(&mut self, node: Node) -> Option<()> {
+        let template = match node.kind() {
+            Kind::Extension => {
+                self.template(if self.full { "(extension in {0}):" } else { "" }, node)?;
+                return self.list(node.children().skip(1), "");
+            }
+            Kind::AnonymousContext if !self.full => "",
+            Kind::AnonymousContext if node.child(2)?.child_count() == 0 => "{1}.(unknown context at {0})",
+            Kind::AnonymousContext => "{1}.(unknown context at {0})<{2}>",
+            Kind::OpaqueReturnTypeOf => "<<opaque return type of {0}>>",
+            Kind::MacroExpansionLoc => "module {0} file {1} line {2} column {3}",
+            Kind::AsyncMainEntryPoint => "async main entry point",
+            _ => return None,
+        };
+        self.template(template, node)
     }
 }
 

@@ -72,7 +72,7 @@ impl Printer<'_> {
             IsolatedAnyFunctionType => "@isolated(any) ",
             NonIsolatedCallerFunctionType => "nonisolated(nonsending) ",
             SendingResultFunctionType => "sending ",
-            _ => return self.generic_part(node),
+            _ => return None,
         };
         self.template(template, node)
     }

@@ -27,6 +27,13 @@ impl Printer<'_> {
         use Kind::*;
         let has_items = |position| node.child(position).is_some_and(|list| list.child_count() > 0);
         let template = match node.kind() {
+            DependentGenericParamType | Archetype => {
+                let (depth, index) = position_of(node)?;
+                return self.parameter_name(depth, index);
+            }
+            DependentMemberType | AssociatedTypeRef | OpaqueType => "{0}.{1}",
+            OpaqueReturnType => "some",
+            QualifiedArchetype => "(archetype {0} of {1})",
             DependentGenericSignature | DependentPseudogenericSignature => return self.signature(node),
             DependentGenericType if needs_space_before(node.child(1)?) => "{0} {1}",
             DependentGenericType => "{0}{1}",
@@ -63,7 +70,7 @@ impl Printer<'_> {
             DependentProtocolConformanceRoot => return self.dependent_conformance("root", node),
             DependentProtocolConformanceInherited => return self.dependent_conformance("inherited", node),
             DependentProtocolConformanceAssociated => return self.dependent_conformance("associated", node),
-            _ => return self.specialization(node),
+            _ => return None,
         };
         self.template(template, node)
     }
@@ -71,11 +78,6 @@ impl Printer<'_> {
     fn dependent_conformance(&mut self, adjective: &str, node: Node) -> Option<()> {
         self.out.extend(["dependent ", adjective, " protocol conformance "]);
         self.template(if node.child(2)?.index().is_some() { "#{2} {0} to {1}" } else { "{0} to {1}" }, node)
-    }
-
-    pub(super) fn generic_parameter(&mut self, node: Node) -> Option<()> {
-        let (depth, index) = position_of(node)?;
-        self.parameter_name(depth, index)
     }
 
     /// The index in base 26, lowest letter first, then the depth unless it is 0.

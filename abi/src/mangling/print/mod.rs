@@ -4,13 +4,15 @@
 mod entities;
 mod functions;
 mod generics;
+mod parts;
 mod specializations;
 mod symbols;
 mod types;
 
 use std::fmt::Write;
 
-use super::{Error, Kind, MAX_DEPTH, MAX_EXPANDED_SIZE, Node, Tree};
+use super::kind::Family;
+use super::{Error, MAX_DEPTH, MAX_EXPANDED_SIZE, Node, Tree};
 
 /// How much of a name to print.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -114,19 +116,17 @@ impl<'a> Printer<'a> {
         }
     }
 
-    /// The commonest kinds are told apart here, and the rest by family.
     fn node(&mut self, node: Node) -> Option<()> {
         let node = node.unwrap_type();
-        match node.kind() {
-            Kind::Identifier => self.text(node.text()?),
-            Kind::Module if self.full => self.text(node.text()?),
-            Kind::Module => Some(()),
-            Kind::Global | Kind::TypeList => self.list(node.children(), ""),
-            Kind::Tuple => self.tuple(node),
-            Kind::DependentGenericParamType => self.generic_parameter(node),
-            Kind::BoundGenericStructure | Kind::BoundGenericEnum => self.bound_generic(node),
-            kind if kind.is_nominal() => self.nominal(node),
-            _ => self.symbol(node),
+        match node.kind().family() {
+            Family::Part => self.part(node),
+            Family::Declaration if node.kind().is_nominal() => self.nominal(node),
+            Family::Declaration => self.declaration(node),
+            Family::Type => self.other_type(node),
+            Family::Function => self.function_part(node),
+            Family::Generic => self.generic_part(node),
+            Family::Symbol => self.symbol(node),
+            Family::Specialization => self.specialization(node),
         }
     }
 

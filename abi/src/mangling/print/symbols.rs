@@ -59,7 +59,7 @@ impl Printer<'_> {
             return self.text(if is_essential || self.full { label } else { "" });
         }
         match kind {
-            FunctionType => self.function_type(node, None),
+            Global => self.list(node.children(), ""),
             Suffix if self.full => self.text(" with unmangled suffix ").and(self.quoted(node.text()?)),
             Suffix => Some(()),
             TypeMangling => match node.find(LabelList) {
@@ -94,10 +94,7 @@ impl Printer<'_> {
             AutoDiffFunctionKind => self.text(DERIVATIVES.meaning(node.letter()?)?),
             IndexSubset => self.index_subset(node),
             ExtendedExistentialTypeShape => self.existential_shape(node),
-            _ => match template(node, self.full) {
-                Some(template) => self.template(template, node),
-                None => self.declaration(node),
-            },
+            _ => self.template(template(node, self.full)?, node),
         }
     }
 

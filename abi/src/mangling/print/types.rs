@@ -1,4 +1,4 @@
-//! Types other than functions, and the small parts of names.
+//! Types other than functions and generic parameters.
 
 use super::Printer;
 use crate::mangling::{Kind, Node};
@@ -57,7 +57,6 @@ fn template(kind: Kind) -> Option<&'static str> {
         Weak => "weak {0}",
         Unowned => "unowned {0}",
         Unmanaged => "unowned(unsafe) {0}",
-        DependentMemberType | AssociatedTypeRef => "{0}.{1}",
         DynamicSelf | ConstrainedExistentialSelf => "Self",
         ErrorType => "<ERROR TYPE>",
         BuiltinTupleType => "Builtin.TheTupleType",
@@ -68,10 +67,6 @@ fn template(kind: Kind) -> Option<&'static str> {
         SugaredDictionary => "[{0} : {1}]",
         SugaredInlineArray => "[{0} of {1}]",
         SugaredParen => "({0})",
-        OpaqueReturnType => "some",
-        OpaqueReturnTypeOf => "<<opaque return type of {0}>>",
-        OpaqueType => "{0}.{1}",
-        QualifiedArchetype => "(archetype {0} of {1})",
         Pack => "Pack{{*}}",
         SILPackDirect => "@direct Pack{{*}}",
         SILPackIndirect => "@indirect Pack{{*}}",
@@ -80,14 +75,7 @@ fn template(kind: Kind) -> Option<&'static str> {
         SILBoxType => "@box {0}",
         SILBoxMutableField => "var {0}",
         SILBoxImmutableField => "let {0}",
-        RelatedEntityDeclName => "related decl '{0}' for {1}",
-        MacroExpansionLoc => "module {0} file {1} line {2} column {3}",
-        AsyncMainEntryPoint => "async main entry point",
-        UnknownIndex => "unknown index",
-        EmptyList => " empty-list ",
-        FirstElementMarker => " first-element-marker ",
         VariadicMarker => " variadic-marker ",
-        LabelList => "",
         _ => return None,
     })
 }
@@ -96,21 +84,11 @@ impl Printer<'_> {
     pub(super) fn other_type(&mut self, node: Node) -> Option<()> {
         use Kind::*;
         match node.kind() {
-            Extension => self.extension(node),
-            AnonymousContext => self.anonymous_context(node),
-            PrivateDeclName => self.private_name(node),
-            LocalDeclName => {
-                self.template("{1} #", node)?;
-                self.number(node.child(0)?.index()?.saturating_add(1))
-            }
-            InfixOperator => self.operator(node, " infix"),
-            PrefixOperator => self.operator(node, " prefix"),
-            PostfixOperator => self.operator(node, " postfix"),
+            Tuple => self.tuple(node),
             BuiltinTypeName | MetatypeRepresentation | TupleElementName => self.text(node.text()?),
-            Number | Index | PackElementLevel | Integer => self.number(node.index()?),
+            PackElementLevel | Integer => self.number(node.index()?),
             NegativeInteger => self.text("-").and(self.number(node.index()?)),
             TupleElement => self.tuple_element(node),
-            Archetype => self.generic_parameter(node),
             Metatype | ExistentialMetatype => self.metatype(node),
             ProtocolList if node.child(0)?.child_count() == 0 => self.text("Any"),
             ProtocolList => self.list(node.child(0)?.children(), " & "),
@@ -132,19 +110,11 @@ impl Printer<'_> {
             SILBoxLayout if node.child_count() == 0 => self.text("{ }"),
             SILBoxLayout => self.template("{ {*} }", node),
             kind if kind.is_bound_generic() => self.bound_generic(node),
-            kind => match template(kind) {
-                None => self.function_part(node),
-                Some(template) => self.template(template, node),
-            },
+            kind => self.template(template(kind)?, node),
         }
     }
 
-    fn operator(&mut self, node: Node, fixity: &str) -> Option<()> {
-        self.out.push_str(node.text()?);
-        self.text(fixity)
-    }
-
-    pub(super) fn tuple(&mut self, node: Node) -> Option<()> {
+    fn tuple(&mut self, node: Node) -> Option<()> {
         self.out.push('(');
         for (position, element) in node.children().enumerate() {
             if position > 0 {
@@ -194,7 +164,7 @@ impl Printer<'_> {
         self.with_suffix(instance, if is_existential { ".Protocol" } else { ".Type" })
     }
 
-    pub(super) fn bound_generic(&mut self, node: Node) -> Option<()> {
+    fn bound_generic(&mut self, node: Node) -> Option<()> {
         let (unbound, arguments) = (node.child(0)?.unwrap_type(), node.child(1)?);
         if self.sugar && node.child_count() == 2 {
             match (node.kind(), unbound.standard_name(), arguments.child_count()) {
