@@ -148,6 +148,7 @@ kinds! {
         CanonicalSpecializedGenericTypeMetadataAccessFunction b"Mb" Type
             "canonical specialized generic type metadata accessor for ",
         ProtocolConformanceDescriptor b"Mc" Conformance "protocol conformance descriptor for ",
+        TypeMetadataDemanglingResult b"Md" Type "demangling cache variable for type metadata for ",
         FullTypeMetadata b"Mf" Type "full type metadata for ",
         OpaqueTypeDescriptorAccessor b"Mg" Anything "opaque type descriptor accessor for ",
         OpaqueTypeDescriptorAccessorImpl b"Mh" Anything "opaque type descriptor accessor impl for ",
@@ -180,6 +181,7 @@ kinds! {
         NoncanonicalSpecializedGenericTypeMetadata b"MN" Type "noncanonical specialized generic type metadata for ",
         GenericTypeMetadataPattern b"MP" Type "generic type metadata pattern for ",
         OpaqueTypeDescriptor b"MQ" Anything "opaque type descriptor for ",
+        TypeMetadataMangledNameReference b"MR" Type "mangled name reference for type metadata for ",
         ProtocolSelfConformanceDescriptor b"MS" Protocol "protocol self-conformance descriptor for ",
         ObjCMetadataUpdateFunction b"MU" Type "ObjC metadata update function for ",
         PropertyDescriptor b"MV" Entity "property descriptor for ",

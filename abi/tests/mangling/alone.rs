@@ -99,6 +99,10 @@ fn extended_reading() {
         ("_TF1m1fFQ_Qd__", "m.f(A) -> A1"),
         ("_TMRfVSs3Box", "reflection metadata field descriptor Swift.Box"),
         ("$s1m1fyyFTA.7", "partial apply forwarder for m.f() -> () with unmangled suffix \".7\""),
+        ("_TTSf4d__TF1m1fFSiT_", "function signature specialization <Arg[0] = Dead> of m.f(Swift.Int) -> ()"),
+        ("_TTSf4d__swift_run", "function signature specialization <Arg[0] = Dead> of swift_run"),
+        ("$sSiSgMd", "demangling cache variable for type metadata for Swift.Int?"),
+        ("$sSiSgMR", "mangled name reference for type metadata for Swift.Int?"),
         ("async_MainTu", "async function pointer to async main entry point"),
     ] {
         let mut tree = Tree::new();

@@ -40,7 +40,16 @@ impl Parser<'_> {
             parts.push(self.specialization()?);
             // The specialized symbol is quoted whole, with its own prefix and substitutions.
             self.substitutions.clear();
-            self.input.eat_all(b"_T").then_some(())?;
+            if self.input.eat_all(b"_T") {
+                continue;
+            }
+            // Swift 3.0 lost the quoted name's underscore at times, and also specialized functions with C names.
+            self.retired_operators.then_some(())?;
+            if !self.input.eat(b'T') {
+                let name = self.input.take_text(self.input.rest().len()).filter(|name| !name.is_empty())?;
+                parts.push(self.tree.add_stored(Kind::Identifier, name));
+                return Some(self.tree.add(Kind::Global, &parts));
+            }
         }
         if let [b'T', letter, ..] = *self.input.rest()
             && let Some(kind) = ATTRIBUTES.meaning(letter)

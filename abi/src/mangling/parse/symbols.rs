@@ -20,9 +20,13 @@ impl Parser<'_> {
     }
 
     fn record(&mut self, kind: Kind, operand: Operand) -> Option<NodeId> {
-        if kind == Kind::WitnessTableOffset && !self.dialect.retired_operators {
-            return None;
-        }
+        let is_known = match kind {
+            Kind::WitnessTableOffset => self.dialect.retired_operators,
+            // Recent compilers split `MD` into these two, which the documented grammar lacks.
+            Kind::TypeMetadataDemanglingResult | Kind::TypeMetadataMangledNameReference => self.dialect.is_mended,
+            _ => true,
+        };
+        is_known.then_some(())?;
         let subject = match operand {
             Operand::Type => self.pop_type(),
             Operand::GenericType => return self.outlined(kind),
