@@ -43,6 +43,7 @@ fn three_styles() {
 
 #[test]
 fn ordinary_words_are_not_names() {
+    assert_eq!(mangling::demangle("$sSj1moiyx_xtFZ"), None, "it lacks its labels");
     for word in
         ["", "main", "$s", "_T", "_SSL", "_SSH", "_Sys", "_Stdio", "$ex", "_TIFF", "$s3App4Vi", "$sAB", "$s1\u{e9}"]
     {

@@ -201,12 +201,17 @@ impl Parser<'_> {
     }
 
     fn pop_label_list(&mut self, count: usize) -> Option<NodeId> {
-        let start = self.scratch.stack.len().checked_sub(count)?;
-        let mut kinds = self.scratch.stack[start..].iter().map(|&label| self.tree.kind(label));
-        if !kinds.clone().all(|kind| matches!(kind, Kind::Identifier | Kind::FirstElementMarker)) {
+        let is_label = |&node: &NodeId| matches!(self.tree.kind(node), Kind::Identifier | Kind::FirstElementMarker);
+        let found = self.scratch.stack.iter().rev().take(count).take_while(|node| is_label(node)).count();
+        let start = self.scratch.stack.len() - found;
+        if found < count {
+            // `swift-demangle` loses what it took for labels, which mostly makes it refuse the name.
+            if !self.dialect.is_mended {
+                self.scratch.stack.truncate(start.saturating_sub(1));
+            }
             return None;
         }
-        let has_labels = kinds.any(|kind| kind == Kind::Identifier);
+        let has_labels = self.scratch.stack[start..].iter().any(|&label| self.tree.kind(label) == Kind::Identifier);
         let labels = self.scratch.stack.drain(start..);
         Some(if has_labels { self.tree.add_from(Kind::LabelList, labels) } else { self.known.no_labels })
     }
