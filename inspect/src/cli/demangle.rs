@@ -22,7 +22,7 @@ pub(super) struct DemangleArgs {
     /// Print Swift.Optional<T> and Swift.Array<T>, not T? and [T]
     #[arg(long)]
     no_sugar: bool,
-    /// Also read the Swift 3 and 4.0 names that swift-demangle refuses or misreads
+    /// Also read the names that swift-demangle refuses or misreads, most of them from Swift 3 and 4.0
     #[arg(long)]
     extended: bool,
     /// Print the tree of each Swift name, then "NAME ---> RESULT"

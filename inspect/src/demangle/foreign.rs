@@ -8,6 +8,9 @@ use kabi::mangling::{MAX_EXPANDED_SIZE, Style};
 /// The library's own limits are too low for names that templates really produce.
 const MAX_CPP_DEPTH: u32 = 256;
 
+/// How many places are tried as the end of a constructor's name. Each try reads the name again.
+const MAX_NAME_ENDS: usize = 128;
+
 /// Substitutions can make the output exponentially longer than the name.
 struct Bounded<'a>(&'a mut String);
 
@@ -33,15 +36,38 @@ pub(super) fn demangle(name: &str, style: Style, out: &mut String) -> Option<()>
     if !name.starts_with("_Z") && !name.starts_with("__Z") && !name.starts_with("___Z") {
         return None;
     }
-    let limit = ParseOptions::default().recursion_limit(MAX_CPP_DEPTH);
-    let symbol = cpp_demangle::Symbol::new_with_options(name, &limit).ok()?;
-    let options = DemangleOptions::new().recursion_limit(MAX_CPP_DEPTH);
-    let options = if style == Style::Simplified { options.no_params().no_return_type() } else { options };
-    symbol.structured_demangle(&mut Bounded(out), &options).ok()?;
+    // A stand-in result that shows has gone into something other than a constructor.
+    let is_mended = style != Style::Simplified
+        && with_constructor_result(name).is_some_and(|name| {
+            cpp(&name, style, out).is_some() && !out.starts_with("void ") && !out.contains("(void, ")
+        });
+    if !is_mended {
+        cpp(name, style, out)?;
+    }
     if let Some(reworded) = in_gnu_words(out) {
         *out = reworded;
     }
     Some(())
+}
+
+fn parse_cpp(name: &str) -> Option<cpp_demangle::Symbol<&str>> {
+    cpp_demangle::Symbol::new_with_options(name, &ParseOptions::default().recursion_limit(MAX_CPP_DEPTH)).ok()
+}
+
+fn cpp(name: &str, style: Style, out: &mut String) -> Option<()> {
+    let options = DemangleOptions::new().recursion_limit(MAX_CPP_DEPTH);
+    let options = if style == Style::Simplified { options.no_params().no_return_type() } else { options };
+    out.clear();
+    parse_cpp(name)?.structured_demangle(&mut Bounded(out), &options).ok()
+}
+
+/// The library takes the first parameter of a constructor template for its result, and drops it. This gives it a
+/// `void` to drop instead, where the constructor's name ends.
+fn with_constructor_result(name: &str) -> Option<String> {
+    let arguments = ["C1I", "C2I"].iter().filter_map(|mark| name.find(mark)).min()?;
+    let ends = (arguments..name.len()).filter(|&end| name.as_bytes()[..end].ends_with(b"EE"));
+    let end = ends.take(MAX_NAME_ENDS).find(|&end| name.starts_with("_ZN") && parse_cpp(&name[..end]).is_some())?;
+    Some([&name[..end], "v", &name[end..]].concat())
 }
 
 /// Rust's first scheme is also valid C++; the hash at its end tells them apart.
