@@ -22,11 +22,14 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+pub mod addr;
 pub mod demangle;
 pub mod diff;
 mod error;
+mod extents;
 pub mod image;
 pub mod objc;
+pub mod size;
 pub mod swift;
 pub mod text;
 

@@ -1,5 +1,6 @@
 //! The command line: one module for each subcommand, with its arguments and its `run`.
 
+mod addr;
 mod demangle;
 mod diff;
 mod generate;
@@ -7,6 +8,7 @@ mod info;
 mod input;
 mod objc;
 mod output;
+mod size;
 mod symbols;
 mod types;
 
@@ -33,6 +35,10 @@ enum Command {
     Info(info::InfoArgs),
     /// List a file's symbols, demangled
     Symbols(symbols::SymbolsArgs),
+    /// Attribute each byte of a file to a module, type, section or symbol
+    Size(size::SizeArgs),
+    /// Find the function, file, line and inlined calls at an address
+    Addr(addr::AddrArgs),
     /// Print a file's Swift types as declarations, and with --layout their bytes
     Types(types::TypesArgs),
     /// Print a file's Objective-C interfaces
@@ -70,6 +76,8 @@ pub fn main() -> ExitCode {
         Command::Demangle(args) => demangle::run(&args),
         Command::Info(args) => info::run(&args),
         Command::Symbols(args) => symbols::run(&args),
+        Command::Size(args) => size::run(&args),
+        Command::Addr(args) => addr::run(&args),
         Command::Types(args) => types::run(&args),
         Command::Objc(args) => objc::run(&args),
         Command::Diff(args) => diff::run(&args),

@@ -17,6 +17,7 @@ mod text;
 
 use kabi::mangling::{Flavor, NodeId, Tree};
 
+pub(crate) use foreign::is_rust;
 pub use kabi::mangling::Style;
 pub use stream::StreamError;
 

@@ -3,8 +3,9 @@
 use std::path::{Path, PathBuf};
 
 /// Where bundles keep their binary, and the `Info.plist` that names it.
-const LAYOUTS: [(&str, &str); 4] = [
+const LAYOUTS: [(&str, &str); 5] = [
     ("Contents/MacOS", "Contents/Info.plist"),
+    ("Contents/Resources/DWARF", "Contents/Info.plist"),
     ("", "Info.plist"),
     ("Versions/Current", "Versions/Current/Resources/Info.plist"),
     ("Versions/A", "Versions/A/Resources/Info.plist"),
@@ -15,7 +16,7 @@ pub(super) fn main_binary(bundle: &Path) -> Option<PathBuf> {
     LAYOUTS.iter().find_map(|(binaries, plist)| {
         let folder = bundle.join(binaries);
         let declared = declared_executable(&bundle.join(plist)).map(|name| folder.join(name));
-        let only_one = || (*binaries == LAYOUTS[0].0).then(|| only_file(&folder)).flatten();
+        let only_one = || binaries.starts_with("Contents").then(|| only_file(&folder)).flatten();
         declared.into_iter().chain([folder.join(&folder_name)]).find(|path| path.is_file()).or_else(only_one)
     })
 }

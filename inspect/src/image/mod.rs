@@ -220,6 +220,11 @@ impl<'a> Image<'a> {
         Error::new(self.path, self.member.as_deref(), cause)
     }
 
+    /// The `object` crate's view of it, if that can read it.
+    pub(crate) fn object(&self) -> Option<&object::File<'a>> {
+        self.file.as_ref()
+    }
+
     /// The file that holds it.
     pub fn path(&self) -> &'a Path {
         self.path
