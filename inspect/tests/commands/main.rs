@@ -1,14 +1,17 @@
-//! `kinspect info`, `symbols`, `types`, `objc` and `diff`, on files that other tools make.
+//! Each command of `kinspect`, on files that other tools make.
 
 mod accessors;
+mod addr;
 mod chains;
 mod containers;
 mod damage;
 mod declarations;
+mod demangle;
 mod diff;
 mod objc;
 mod random_layouts;
 mod shipped;
+mod size;
 mod targets;
 
 use std::ffi::OsStr;
@@ -20,14 +23,17 @@ use serde_json::Value;
 fn main() {
     let groups = [
         accessors::trials(),
+        addr::trials(),
         chains::trials(),
         containers::trials(),
         damage::trials(),
         declarations::trials(),
+        demangle::trials(),
         diff::trials(),
         objc::trials(),
         random_layouts::trials(),
         shipped::trials(),
+        size::trials(),
         targets::trials(),
     ];
     ktest::run(groups.into_iter().flatten())
