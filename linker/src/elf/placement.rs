@@ -234,6 +234,11 @@ impl<'a> FilePlacer<'_, 'a> {
         Some(Place { bucket, has_c_name: is_c_name(name), ..Place::default() })
     }
 
+    /// Whether a script has a pattern for the section.
+    pub fn is_named(&self, name: &[u8], flags: u64) -> bool {
+        self.matching_rule(name, flags).is_some()
+    }
+
     fn matching_rule(&self, name: &[u8], flags: u64) -> Option<(u32, &Rule<'a>)> {
         let named = self.patterns.iter().filter(|(_, glob)| glob.matches(name));
         named.map(|&(index, _)| (index, &self.placement.rules[index as usize])).find(|(_, rule)| {

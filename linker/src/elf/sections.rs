@@ -303,6 +303,8 @@ fn is_root(header: &SectionHeader, name: &[u8]) -> bool {
         || (header.kind == SHT_NOTE && !header.has(SHF_GROUP))
         || (name.get(1) != Some(&b't') && RUN_AT_START.iter().any(|prefix| has_prefix(name, prefix)))
         || name.starts_with(b"swift5_")
+        // Debuggers and tracers ignore a file's static probes without it, and only their notes refer to it.
+        || name.starts_with(b".stapsdt.base\0")
 }
 
 impl Sections<'_> {

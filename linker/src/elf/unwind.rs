@@ -49,6 +49,7 @@ pub(crate) struct ObjectFrames<'a> {
     pub tables: Vec<Table<'a>>,
     pub cies: Vec<Cie>,
     pub fdes: Vec<Fde>,
+    pub has_terminator: bool,
     /// (section, FDE) for the FDEs that refer to a personality routine or exception table, sorted.
     referring: Vec<(u32, u32)>,
 }
@@ -124,7 +125,7 @@ impl<'a> ObjectFrames<'a> {
             }
             let record = Record { table, offset, size, relocations: first..next_relocation };
             match record_at::<u32>(self.bytes(&record), 4) {
-                None => {} // A terminator; the output gets one of its own.
+                None => self.has_terminator = true,
                 Some(0) => self.cies.push(Cie { address_size: address_size(self.bytes(&record)).unwrap_or(8), record }),
                 Some(distance) => {
                     let cie = self.cies[first_cie..]

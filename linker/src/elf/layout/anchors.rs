@@ -6,8 +6,8 @@ use super::{Layout, OutputSection};
 use crate::elf::Link;
 use crate::elf::input::SymbolId;
 use crate::elf::raw::*;
-use crate::elf::symbols::Definition;
 use crate::elf::symbols::provided::Anchor;
+use crate::elf::symbols::{Definition, Flags};
 use crate::elf::synthetic::Role;
 
 impl Link<'_> {
@@ -30,6 +30,14 @@ impl Layout<'_> {
                     Value { number, is_address: true, section }
                 }
             };
+            let is_header = matches!(provided.anchor, Anchor::FileHeader)
+                && link.symbols[provided.id].flags().contains(Flags::STRONGLY_REFERENCED | Flags::USED)
+                && link.inputs.name(provided.id) == b"__ehdr_start";
+            if is_header && self.header_address.is_none() {
+                let message = "undefined symbol: __ehdr_start\n  hint: no segment holds the ELF header; \
+                               start the first section at SIZEOF_HEADERS or more into a page";
+                self.script.errors.push(message.into());
+            }
             self.script.values.insert(provided.id, value);
             link.symbols[provided.id].set_value(value.number);
             let section = value.section.or_else(|| self.section_before(value.number));

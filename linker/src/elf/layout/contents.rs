@@ -183,6 +183,12 @@ impl<'a> Contents<'a> {
                 Role::PltRelocations if !link.symbols.is_dynamic && link.inputs.directives.replaces_layout => {
                     placer.place(b".rela.iplt", header.flags).map(|place| place.bucket)
                 }
+                // GNU ld makes a table for each section that has dynamic relocations, and scripts gather them by those names.
+                Role::Relocations if !placer.is_named(name, header.flags) => {
+                    let named =
+                        [&b".rela.data"[..], b".rela.got"].into_iter().filter(|own| placer.is_named(own, header.flags));
+                    named.chain([name]).find_map(|name| placer.place(name, header.flags)).map(|place| place.bucket)
+                }
                 _ => placer.place(name, header.flags).map(|place| place.bucket),
             };
             let is_used_by_code = *role >= Role::TlsCommons && header.has(SHF_ALLOC) && *role != Role::Dynamic;

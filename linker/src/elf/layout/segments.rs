@@ -106,7 +106,10 @@ impl<'a> Layout<'a> {
         if let Some(first) = loaded.first().map(|&index| &self.sections[index]) {
             let is_placed_by_default =
                 !link.inputs.directives.replaces_layout && link.section_start(first.name).is_none();
-            let has_room = first.header.address % page >= headers && !link.options.nmagic;
+            // An interpreter must find the headers, so for it they take a page of their own if they have to.
+            let is_interpreted = self.named(b".interp").is_some_and(OutputSection::takes_memory);
+            let room = if is_interpreted { first.header.address } else { first.header.address % page };
+            let has_room = room >= headers && !link.options.nmagic;
             let flags = Some(link.permissions(0));
             loads.extend((is_placed_by_default || has_room).then(|| Segment {
                 flags,

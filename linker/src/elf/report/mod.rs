@@ -223,8 +223,12 @@ fn warnings_in<'a>(
 fn all_warnings<'a>(link: &Link<'a>) -> impl Iterator<Item = (&'a [u8], &'a [u8])> {
     let objects = link.inputs.objects.iter().zip(&link.sections.notes);
     let libraries = link.symbols.needed.iter().map(|&library| &link.inputs.shared[library].file);
+    // A library's advice is about its own definition, not one that replaces it, as a sanitizer's does.
+    let is_imported = |(symbol, _): &(&[u8], &[u8])| {
+        link.inputs.find(symbol).is_some_and(|id| matches!(link.symbols.definition(id), Definition::Shared { .. }))
+    };
     (objects.flat_map(|(object, notes)| warnings_in(&object.file, notes.warnings.iter().copied())))
-        .chain(libraries.flat_map(|file| warnings_in(file, 0..file.sections.len() as u32)))
+        .chain(libraries.flat_map(|file| warnings_in(file, 0..file.sections.len() as u32)).filter(is_imported))
 }
 
 fn warning_for<'a>(link: &Link<'a>, name: &[u8]) -> Option<&'a [u8]> {

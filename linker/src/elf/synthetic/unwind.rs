@@ -9,7 +9,7 @@ use crate::elf::Link;
 use crate::elf::image::Image;
 use crate::elf::raw::records_mut;
 use crate::elf::sections::State;
-use crate::elf::unwind::{Fde, Frames, Record, Table};
+use crate::elf::unwind::{Fde, Frames, Record};
 use crate::elf::write::relocate;
 
 const INDEX_HEADER: usize = 12;
@@ -60,9 +60,11 @@ impl<'u, 'a> UnwindTable<'u, 'a> {
                 });
             }
         }
-        // Other objects' records will follow those of a partial link, unless it includes the start file that ends them.
-        let ends = |table: &Table| !link.options.is_relocatable() || table.data == [0; TERMINATOR];
-        let has_end = frames.objects.iter().flat_map(|object| &object.tables).any(ends);
+        // The table ends as its inputs do in a partial link, since other records will follow, and under a script,
+        // where four more bytes would move every later section from where GNU ld puts it.
+        let adds_end = !link.options.is_relocatable() && !link.inputs.directives.replaces_layout;
+        let has_end =
+            frames.objects.iter().any(|object| object.has_terminator || adds_end && !object.tables.is_empty());
         let parts = std::iter::once(size as usize).chain(sizes.iter().map(|size| size.0));
         let spans = Spans::of(parts.chain([if has_end { TERMINATOR } else { 0 }]));
         Self { frames, cies, cie_offsets, spans, indexed: sizes.iter().map(|size| size.1).sum() }

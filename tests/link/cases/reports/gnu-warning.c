@@ -7,6 +7,10 @@
 // ~ this object is old
 // fails $ cc main.o lib.o -Wl,--fatal-warnings
 // ~ risky is risky
+// # The C library's warning is about its own tempnam only.
+// $ cc temporary.o
+// ~ tempnam.*dangerous
+// $ cc temporary.o replacement.o -Wl,--fatal-warnings
 
 void risky(void);
 int main(void) { risky(); }
@@ -17,3 +21,7 @@ asm(".section .gnu.warning.risky; .asciz \"risky is risky\"; .section .gnu.warni
 //--- whole.s
 .section .gnu.warning
 .asciz "this object is old"
+//--- temporary.c
+int main(void) { free(tempnam(0, 0)); }
+//--- replacement.c
+char *tempnam(const char *folder, const char *prefix) { return 0; }
