@@ -1,4 +1,4 @@
-// CMake detects the linker and builds a versioned library and a program.
+// CMake detects the linker and builds a versioned library and a program with LTO.
 //
 // arch: x86_64
 // needs: cmake make
@@ -13,6 +13,7 @@ int zero(void) { return 0; }
 //--- CMakeLists.txt
 cmake_minimum_required(VERSION 3.16)
 project(probe C)
+set(CMAKE_INTERPROCEDURAL_OPTIMIZATION ON)
 add_library(zero SHARED zero.c)
 set_target_properties(zero PROPERTIES SOVERSION 1)
 add_executable(program main.c)
