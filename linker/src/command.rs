@@ -26,8 +26,8 @@ pub fn main() -> ExitCode {
 
 pub(crate) fn link(program: &OsStr, arguments: Vec<OsString>, session: &Session) -> Result<()> {
     let arguments = response::expand(arguments)?;
-    if macho::is_wanted(program, &arguments.words) {
-        return macho::run(&arguments.words, session);
+    if macho::is_wanted(program, &arguments) {
+        return macho::run(&arguments, session);
     }
     elf::run(arguments, session)
 }

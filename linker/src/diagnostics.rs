@@ -106,10 +106,14 @@ impl Diagnostics {
 
     #[cold]
     pub fn warn(&self, message: impl Display) {
-        if self.no_warnings.load(Relaxed) {
-        } else if self.fatal_warnings.load(Relaxed) {
-            self.error(message);
-        } else {
+        let is_fatal = self.fatal_warnings.load(Relaxed) && !self.no_warnings.load(Relaxed);
+        if is_fatal { self.error(message) } else { self.advise(message) }
+    }
+
+    /// A warning that other linkers do not give. `--fatal-warnings` passes over it, so that it breaks no build.
+    #[cold]
+    pub fn advise(&self, message: impl Display) {
+        if !self.no_warnings.load(Relaxed) {
             let message = message.to_string();
             lock(&self.report).warnings.push(message);
         }

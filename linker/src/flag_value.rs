@@ -40,7 +40,7 @@ impl<'w> Value<'w> {
 
     pub fn power_of_two(self) -> Result<u64> {
         let number = Some(self.number()?).filter(|number| number.is_power_of_two() && *number <= 1 << 32);
-        number.ok_or_else(|| error!("{} is not a power of two up to 2^32", self.text()))
+        number.ok_or_else(|| error!("{} must be a power of 2, up to 2^32", self.text()))
     }
 
     pub fn choice<T: Clone>(self, choices: &[(&str, T)]) -> Result<T> {

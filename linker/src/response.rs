@@ -2,29 +2,23 @@
 
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use crate::diagnostics::{Context, Result, bail};
 
 const MAX_DEPTH: usize = 32;
 
 /// The command line with all response files read.
-#[derive(Default)]
-pub(crate) struct Arguments {
-    pub words: Vec<OsString>,
-    pub response_files: Vec<PathBuf>,
-}
-
-pub(crate) fn expand(words: Vec<OsString>) -> Result<Arguments> {
-    let mut arguments = Arguments::default();
+pub(crate) fn expand(words: Vec<OsString>) -> Result<Vec<OsString>> {
+    let mut arguments = Vec::with_capacity(words.len());
     expand_into(&mut arguments, words, 0)?;
     Ok(arguments)
 }
 
-fn expand_into(arguments: &mut Arguments, words: Vec<OsString>, depth: usize) -> Result<()> {
+fn expand_into(arguments: &mut Vec<OsString>, words: Vec<OsString>, depth: usize) -> Result<()> {
     for word in words {
         let Some(path) = response_file(&word) else {
-            arguments.words.push(word);
+            arguments.push(word);
             continue;
         };
         if depth == MAX_DEPTH {
@@ -32,7 +26,6 @@ fn expand_into(arguments: &mut Arguments, words: Vec<OsString>, depth: usize) ->
         }
         let bytes = std::fs::read(path).context(|| format!("cannot read the response file {}", path.display()))?;
         let words = split(&decode_text(&bytes)).map_err(|error| error.at(path.display()))?;
-        arguments.response_files.push(path.into());
         expand_into(arguments, words, depth + 1)?;
     }
     Ok(())

@@ -2,7 +2,7 @@
 
 use super::Link;
 use super::arch::{Kind, Mode};
-use super::raw::{SHN_ABS, Sym};
+use super::raw::{EM_X86_64, SHN_ABS, Sym};
 use super::symbols::Flags;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -26,10 +26,14 @@ impl Link<'_> {
         let options = self.options;
         // A static PIE's start-up code runs before its GOT is relocated.
         let relocates_itself = options.is_executable() && options.is_pic() && options.no_interpreter;
+        // On x86-64 the rewrites come before the layout, so none may be made if a distance could pass 2 GiB.
+        let may_not_reach = self.cpu.number == EM_X86_64 && self.sections.near_size >= 0x7800_0000;
+        let has_loader = self.symbols.is_dynamic && !options.no_interpreter;
         Mode {
             is_executable: options.is_executable(),
             is_pic: options.is_pic(),
-            relax: !options.no_relax || relocates_itself,
+            relax: !(options.no_relax || may_not_reach) || relocates_itself,
+            rewrites_descriptors: options.is_executable() && !(options.no_relax && has_loader),
         }
     }
 }

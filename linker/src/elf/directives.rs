@@ -1,7 +1,9 @@
 //! What all linker scripts and `--defsym` flags of a link say, gathered by subject.
 
-use super::script::ast::*;
-use crate::diagnostics::{Result, bail};
+use super::options::{Options, OrderItem};
+use super::script::{self, ast::*};
+use crate::diagnostics::{Error, Result};
+use crate::session::Session;
 
 /// A step of the layout.
 #[derive(Clone, Copy)]
@@ -37,13 +39,39 @@ pub(crate) struct Directives<'a> {
     pub versions: Vec<&'a VersionNode>,
     /// Output sections that must not refer to each other: (from, to).
     pub forbidden_references: Vec<(&'a str, &'a str)>,
+    /// The assignments among the words of `--section-order`.
+    pub order_assignments: Vec<&'a Assignment>,
     pub define_common: bool,
+    pub no_define_common: bool,
+    /// `LD_FEATURE("SANE_EXPR")`
+    pub sane_expressions: bool,
     pub force_group_allocation: bool,
 }
 
 impl<'a> Directives<'a> {
+    /// Adds the flags that are short for a script command.
+    pub fn add_flags(&mut self, session: &'a Session, options: &Options) -> Result<()> {
+        let parse =
+            |text: &str| script::parse_defsym(text).map(|parsed| session.files.keep(parsed)).map_err(Error::new);
+        for text in &options.defsyms {
+            self.statements.push(Statement::Assign(parse(&text.to_string_lossy())?));
+        }
+        for item in &options.section_order {
+            if let OrderItem::Assignment(text) = item {
+                self.order_assignments.push(parse(text)?);
+            }
+        }
+        self.no_define_common = options.no_define_common;
+        if !options.discarded_sections.is_empty() {
+            let text = format!("SECTIONS {{ /DISCARD/ : {{ *(\"{}\") }} }}", options.discarded_sections.join("\" \""));
+            let script = script::parse_script("--discard-section", text.as_bytes(), &mut |name| Err(name.into()));
+            self.add(session.files.keep(script.map_err(Error::new)?), false);
+        }
+        Ok(())
+    }
+
     /// `is_main` is for a `-T` script; one named as an input only adds to the layout.
-    pub fn add(&mut self, script: &'a Script, is_main: bool) -> Result<()> {
+    pub fn add(&mut self, script: &'a Script, is_main: bool) {
         let mut pending = Vec::new();
         let mut has_sections = false;
         for command in &script.commands {
@@ -75,10 +103,8 @@ impl<'a> Directives<'a> {
                 }
                 Command::ForceCommonAllocation => self.define_common = true,
                 Command::ForceGroupAllocation => self.force_group_allocation = true,
-                Command::SaneExpressions => {}
-                Command::InhibitCommonAllocation => {
-                    bail!("{}: INHIBIT_COMMON_ALLOCATION is not supported", command.position)
-                }
+                Command::SaneExpressions => self.sane_expressions = true,
+                Command::InhibitCommonAllocation => self.no_define_common = true,
                 // The loader reads these.
                 Command::Input(_) | Command::Group(_) | Command::SearchDir(_) | Command::Startup(_) => {}
                 Command::OutputFormat(_) | Command::Target(_) => {}
@@ -86,7 +112,6 @@ impl<'a> Directives<'a> {
         }
         self.replaces_layout |= is_main && has_sections;
         self.statements.append(&mut pending);
-        Ok(())
     }
 
     fn statement(&mut self, item: &'a SectionsItem) -> Option<Statement<'a>> {
@@ -114,7 +139,8 @@ impl<'a> Directives<'a> {
 
     /// Inserted statements come first, as they do when GNU ld matches input sections.
     fn all_statements(&self) -> impl Iterator<Item = Statement<'a>> {
-        self.insertions.iter().flat_map(|insertion| &insertion.statements).chain(&self.statements).copied()
+        let scripted = self.insertions.iter().flat_map(|insertion| &insertion.statements).chain(&self.statements);
+        scripted.copied().chain(self.order_assignments.iter().map(|assignment| Statement::Assign(assignment)))
     }
 
     pub fn output_sections(&self) -> impl Iterator<Item = &'a OutputSection> {

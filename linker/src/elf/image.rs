@@ -158,6 +158,9 @@ impl Image<'_, '_> {
         };
         symbol.other = symbol.other & !3 | flags.visibility();
         symbol.value = record.value();
+        if symbol.binding() == STB_GNU_UNIQUE && self.link.options.no_gnu_unique {
+            symbol.info = STB_GLOBAL << 4 | symbol.kind();
+        }
         if flags.contains(Flags::LOCALIZED) {
             (symbol.info, symbol.other) = (symbol.kind(), symbol.other & !3);
         }

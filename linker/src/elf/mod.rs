@@ -9,6 +9,7 @@ mod emitted;
 mod icf;
 mod image;
 mod input;
+mod landing_pads;
 mod layout;
 mod lto;
 mod merge;
@@ -26,6 +27,7 @@ mod synthetic;
 mod unwind;
 mod write;
 
+use std::ffi::OsString;
 use std::sync::Mutex;
 
 use self::arch::{Cpu, Machine};
@@ -37,7 +39,7 @@ use self::layout::{Contents, Layout};
 use self::merge::Merged;
 pub(crate) use self::options::topics;
 use self::options::{Input, Options, Query};
-use self::report::{Problem, Spot, listings, map, why};
+use self::report::{Problem, Spot, listings, map, reproduce, why};
 use self::scan::Needs;
 use self::sections::Sections;
 use self::shortcuts::Shortcuts;
@@ -53,7 +55,7 @@ use self::synthetic::{Role, Synthetic};
 use self::unwind::Frames;
 use self::write::Renderer;
 use crate::diagnostics::{Result, bail, print};
-use crate::response::Arguments;
+use crate::output::OutputFile;
 use crate::session::Session;
 
 /// Build systems look for "GNU" and take the last number for a binutils version. libtool takes " 0." anywhere for an
@@ -71,13 +73,19 @@ pub(crate) struct Link<'a> {
     late_problems: Mutex<Vec<(Spot, Problem)>>,
 }
 
-pub(crate) fn run(arguments: Arguments, session: &Session) -> Result<()> {
+pub(crate) fn run(arguments: Vec<OsString>, session: &Session) -> Result<()> {
     let options = session.files.keep(options::parse(arguments, session)?);
     if answer_queries(options, session)? {
         return Ok(());
     }
     let search = Search::new(session, options);
     session.start_workers(options.parallelism, search.estimate_size())?;
+    // A link that fails is the one most worth reproducing.
+    link(session, options, search)
+        .inspect_err(|_| _ = session.diagnostics.keep_going(reproduce::write(session, options)))
+}
+
+fn link<'a>(session: &'a Session, options: &'a Options, search: Search<'a>) -> Result<()> {
     let inputs = session.timer.time("load", || input::load(session, options, search))?;
     if options.is_relocatable() {
         return relocatable::link(session, options, inputs);
@@ -111,6 +119,9 @@ fn answer_queries(options: &Options, session: &Session) -> Result<bool> {
                     "  Supported emulations:\n   {}\n",
                     Machine::ALL.map(Machine::emulation).join("\n   ")
                 ));
+            }
+            if options.verbose && !options.inputs.iter().any(|input| matches!(input, Input::Script(..))) {
+                listings::default_script(session, options);
             }
             let has_inputs = options.inputs.iter().any(|input| !matches!(input, Input::StartGroup | Input::EndGroup));
             if !has_inputs && !options.print_version {
@@ -201,32 +212,37 @@ fn lay_out_and_write<'a>(link: &Link<'a>, frames: &Frames<'a>, needs: &Needs, me
     let image = &Image { link, merged, slots, allocations, layout: &layout };
     layout.shortcuts = timer.time("tabulate addresses", || Shortcuts::new(image));
     report::check_cross_references(link, &layout);
+    report::check_segments(link, &layout);
     if options.print_memory_usage {
         print(layout.memory_usage());
     }
     let image = &Image { link, merged, slots, allocations, layout: &layout };
     let renderer = Renderer { image, synthetic: &synthetic };
-    if options.map.is_some() || options.cref {
+    if link.map_path().is_some() || options.cref {
         timer.time("write map", || map::write(renderer))?;
     }
     let emitted =
         options.emit_relocs.then(|| timer.time("convert relocations", || Tables::new(image, frames, &unwind)));
-    debug::prepare(renderer)?.apply(&mut layout);
+    let (unused_pads, debug_changes) = (landing_pads::find_unused(image), debug::prepare(renderer)?);
+    unused_pads.remove(&mut layout);
+    debug_changes.apply(link, &mut layout);
     emitted.transpose()?.map(|tables| tables.append_to(link, &mut layout));
+    let image = &Image { link, merged, slots, allocations, layout: &layout };
+    let debug_file = debug::separate::write(Renderer { image, synthetic: &synthetic })?;
+    let debug_file = debug_file.map(|file| file.detach(link, &mut layout));
     layout.finish(link)?;
 
     let image = &Image { link, merged, slots, allocations, layout: &layout };
-    write_and_commit(Renderer { image, synthetic: &synthetic })
+    write_and_commit(Renderer { image, synthetic: &synthetic }, debug_file)
 }
 
-fn write_and_commit(renderer: Renderer) -> Result<()> {
+fn write_and_commit(renderer: Renderer, debug_file: Option<OutputFile>) -> Result<()> {
     let link = renderer.image.link;
-    let (options, timer) = (link.options, &link.session.timer);
+    let timer = &link.session.timer;
     let output = timer.time("write", || write::file(renderer))?;
     report::after_writing(link)?;
-    if let Some(path) = &options.dependency_file {
-        listings::dependency_file(link, path)?;
-    }
+    listings::side_files(renderer.image)?;
+    debug_file.map_or(Ok(()), OutputFile::commit)?;
     timer.time("commit", || output.commit())?;
     link.session.finish()
 }

@@ -80,7 +80,7 @@ pub(crate) struct Place {
     pub is_reversed: bool,
 }
 
-struct FileGlob {
+pub(crate) struct FileGlob {
     archive: Option<Glob>,
     file: Glob,
     loose_only: bool,
@@ -205,6 +205,12 @@ impl<'a> FilePlacer<'_, 'a> {
         }
         let is_alone = options.unique_sections.iter().any(|glob| glob.matches(string_at(name, 0)));
         if placement.uses_defaults && !is_alone && !(options.is_relocatable() && keeps_name(options, name)) {
+            // Without the flag these are plain code, which stays in input order.
+            if options.keep_text_prefix
+                && let Some(prefix) = [".text.unknown", ".text.split"].into_iter().find(|own| has_prefix(name, own))
+            {
+                return in_bucket(placement.other(prefix.as_bytes(), true, false));
+            }
             if let Some(bucket) = placement.known(name) {
                 return in_bucket(bucket);
             }
@@ -250,7 +256,7 @@ impl<'a> FilePlacer<'_, 'a> {
 }
 
 impl FileGlob {
-    fn new(pattern: &FilePattern) -> Self {
+    pub fn new(pattern: &FilePattern) -> Self {
         let (archive, file, loose_only) = match pattern {
             FilePattern::Any(file) => (None, file, false),
             FilePattern::Member { archive, member } => (Some(Glob::new(archive)), member, false),
@@ -259,7 +265,7 @@ impl FileGlob {
         Self { archive, file: Glob::new(file), loose_only }
     }
 
-    fn matches(&self, origin: Option<&Origin>) -> bool {
+    pub fn matches(&self, origin: Option<&Origin>) -> bool {
         let Some(origin) = origin else { return self.archive.is_none() && self.file.matches_everything() };
         // Build systems put a folder before the names that scripts spell out.
         let matches_path = |glob: &Glob| {

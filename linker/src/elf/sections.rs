@@ -62,6 +62,7 @@ pub(crate) struct Notes {
     pub properties: Vec<u32>,
     pub warnings: Vec<u32>,
     pub needs_exec_stack: bool,
+    near_size: u64,
     aliases: Vec<(SectionId, SectionId)>,
 }
 
@@ -71,6 +72,8 @@ pub(crate) struct Sections<'a> {
     states: Vec<AtomicU16>,
     details: Vec<Section>,
     pub notes: Vec<Notes>,
+    /// The size of all that takes memory and is not marked as large, before any of it is collected.
+    pub near_size: u64,
     /// (a section that is left out, the section that stands for it)
     pub aliases: Vec<(SectionId, SectionId)>,
     pub placement: Placement<'a>,
@@ -89,6 +92,7 @@ pub(crate) fn classify<'a>(session: &'a Session, options: &'a Options, inputs: &
         states: bytemuck::zeroed_vec(count),
         details: bytemuck::zeroed_vec(count),
         notes: Vec::new(),
+        near_size: 0,
         aliases: Vec::new(),
         placement: Placement::new(options, &inputs.directives),
     };
@@ -103,6 +107,7 @@ pub(crate) fn classify<'a>(session: &'a Session, options: &'a Options, inputs: &
         classifier.notes
     };
     sections.notes = inputs.objects.par_iter().enumerate().map(classify).collect();
+    sections.near_size = sections.notes.iter().fold(0, |sum, notes| sum.wrapping_add(notes.near_size));
     sections.aliases = sections.notes.iter().flat_map(|notes| &notes.aliases).copied().collect();
     session.diagnostics.check()?;
     Ok(sections)
@@ -193,6 +198,8 @@ impl Classifier<'_, '_> {
                     }
                     self.sections.set_link(self.id(header.info)?, index);
                 }
+                // Clang's call graph profile has these on every CPU, and is not linked.
+                SHT_REL if self.object.file.section(header.info)?.has(SHF_EXCLUDE) => {}
                 SHT_REL | SHT_CREL => {
                     bail!("{}: only RELA relocations are supported", self.object.file.display_name(header))
                 }
@@ -200,6 +207,10 @@ impl Classifier<'_, '_> {
                 SHT_NULL | SHT_GROUP | SHT_SYMTAB | SHT_SYMTAB_SHNDX | SHT_LLVM_ADDRSIG => {}
                 SHT_LLVM_DEPENDENT_LIBRARIES | SHT_GNU_ATTRIBUTES | SHT_CPU_ATTRIBUTES => {}
                 SHT_STRTAB if !self.object.file.name_onwards(header).starts_with(b".stab") => {}
+                // From here on, a type means what some application says, so kld cannot know how to load it.
+                0x8000_0000.. if header.has(SHF_ALLOC) => {
+                    bail!("{}: unsupported section type: {:#x}", self.object.file.display_name(header), { header.kind })
+                }
                 _ => self.classify(index, header)?,
             }
         }
@@ -221,6 +232,10 @@ impl Classifier<'_, '_> {
             name = self.session.files.keep([b".", &string_at(name, 0)[2..]].concat());
         }
         let Some(place) = self.placer.place(name, header.flags) else { return Ok(()) };
+        // Joined end to end, SFrame tables would be invalid. Unwinders fall back on `.eh_frame`.
+        if name.starts_with(b".sframe\0") {
+            return Ok(());
+        }
         if name.starts_with(b".eh_frame\0") {
             self.notes.unwind_tables.push(index);
             self.sections.details[(self.base + index) as usize].bucket.store(place.bucket, Relaxed);
@@ -232,6 +247,9 @@ impl Classifier<'_, '_> {
         state.set(State::ALLOCATED, is_allocated);
         state.set(State::REVERSED, place.is_reversed);
         state.set(State::LARGE, header.has(SHF_X86_64_LARGE));
+        if header.flags & (SHF_ALLOC | SHF_X86_64_LARGE) == SHF_ALLOC {
+            self.notes.near_size = self.notes.near_size.wrapping_add(header.size);
+        }
         let follows = header.has(SHF_LINK_ORDER) && header.link != 0;
         if follows {
             self.depend(header.link, index)?;

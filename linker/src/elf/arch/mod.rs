@@ -232,6 +232,8 @@ pub(crate) struct Mode {
     pub is_executable: bool,
     pub is_pic: bool,
     pub relax: bool,
+    /// TLS descriptors give way to cheaper code. They must where there is no loader to fill them in.
+    pub rewrites_descriptors: bool,
 }
 
 /// A relocation in its section, as the input has it.

@@ -125,7 +125,7 @@ impl Arch for X86_64 {
         // The field of a general dynamic sequence moves to the twelfth byte.
         let distance = match reference.rewrite {
             0 => return relocation,
-            ..SHORTEST_TLS_CALL => 0,
+            1..SHORTEST_TLS_CALL => 0,
             16 => 8,
             _ => 9,
         };
@@ -185,11 +185,11 @@ fn decode_tls(site: Site, target: Flags, mode: Mode) -> Reference {
             _ => Kind::TlsOffsetSlot.into(),
         },
         _CODE_4_GOTTPOFF | _CODE_5_GOTTPOFF | _CODE_6_GOTTPOFF => Kind::TlsOffsetSlot.into(),
-        _GOTPC32_TLSDESC | _CODE_4_GOTPC32_TLSDESC if mode.is_executable => {
+        _GOTPC32_TLSDESC | _CODE_4_GOTPC32_TLSDESC if mode.rewrites_descriptors => {
             rewritten(best, if is_fixed { IMMEDIATE } else { LOAD })
         }
         _GOTPC32_TLSDESC | _CODE_4_GOTPC32_TLSDESC => Kind::TlsDescriptor.into(),
-        _TLSDESC_CALL => rewritten(Kind::None, if mode.is_executable { NOP } else { 0 }),
+        _TLSDESC_CALL => rewritten(Kind::None, if mode.rewrites_descriptors { NOP } else { 0 }),
         _ => Kind::Unknown.into(),
     }
 }

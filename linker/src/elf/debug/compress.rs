@@ -1,7 +1,6 @@
 //! `--compress-debug-sections`. Each part of a section is compressed alone, and the results are joined into one stream.
 
 use std::io::Write;
-use std::ops::Range;
 
 use rayon::prelude::*;
 use zlib_rs::adler32::{adler32, adler32_combine};
@@ -13,45 +12,54 @@ use crate::elf::raw::*;
 use crate::elf::write::Renderer;
 
 /// Level 1 of this zlib uses fixed codes only, and its output is a third larger.
-const ZLIB_LEVEL: u32 = 2;
-const ZSTD_LEVEL: i32 = 3;
+const ZLIB_LEVEL: u8 = 2;
+const ZSTD_LEVEL: u8 = 3;
 const ZLIB_HEADER: [u8; 2] = [0x78, 0x01];
 /// An empty block that is marked as the last.
 const DEFLATE_END: [u8; 2] = [0x03, 0x00];
 
-pub(super) fn sections(renderer: Renderer, format: Compression) -> Result<Vec<(usize, Vec<Vec<u8>>)>> {
-    let is_debug = |section: &OutputSection| {
-        section.name.starts_with(b".debug_") && !section.header.has(SHF_ALLOC) && section.file_size() != 0
+/// A section's index in the layout, its format, and the pieces of its new bytes.
+pub(super) type Compressed = (usize, Compression, Vec<Vec<u8>>);
+
+pub(super) fn sections(renderer: Renderer) -> Result<Vec<Compressed>> {
+    let options = renderer.image.link.options;
+    let compress = |(index, section): (usize, &OutputSection)| {
+        let is_debug = section.name.starts_with(b".debug_");
+        let rule = options.compress_sections.iter().rev().find(|(glob, ..)| glob.matches(section.name));
+        let (format, level) = rule.map_or((options.compress_debug.filter(|_| is_debug), None), |rule| (rule.1, rule.2));
+        // Readers know the older form only under the names of debug sections, and no form of the symbol table.
+        let format = format.map(|own| if own == Compression::ZlibGnu && !is_debug { Compression::Zlib } else { own });
+        let is_plain =
+            !section.header.has(SHF_ALLOC) && section.header.kind == SHT_PROGBITS && section.file_size() != 0;
+        format.filter(|_| is_plain).map(|format| Ok((index, format, pieces(renderer, section, format, level)?)))
     };
-    let sections = renderer.image.layout.sections.par_iter().enumerate().filter(|(_, section)| is_debug(section));
-    sections.map(|(index, section)| Ok((index, pieces(renderer, section, format)?))).collect()
+    renderer.image.layout.sections.par_iter().enumerate().filter_map(compress).collect()
 }
 
-fn pieces(renderer: Renderer, section: &OutputSection, format: Compression) -> Result<Vec<Vec<u8>>> {
-    let compress = |part: &Range<u64>| {
-        let mut bytes = super::zeroed(part.end - part.start, section)?;
-        renderer.render(section, part.start, &mut bytes)?;
+fn pieces(renderer: Renderer, section: &OutputSection, format: Compression, level: Option<u8>) -> Result<Vec<Vec<u8>>> {
+    let compress = |_, bytes: &[u8]| {
         let compressed = match format {
-            Compression::Zlib => deflate_blocks(&bytes).map(|blocks| (blocks, adler32(1, &bytes))),
             // A reader takes several frames as it takes one.
-            Compression::Zstd => zstd::bulk::compress(&bytes, ZSTD_LEVEL).map(|frame| (frame, 0)),
+            Compression::Zstd => {
+                zstd::bulk::compress(bytes, level.unwrap_or(ZSTD_LEVEL).into()).map(|frame| (frame, 0))
+            }
+            _ => deflate_blocks(bytes, level.unwrap_or(ZLIB_LEVEL)).map(|blocks| (blocks, adler32(1, bytes))),
         };
         let (mut piece, checksum) = compressed.context(|| format!("cannot compress {}", section.display_name()))?;
         piece.shrink_to_fit();
-        Ok((piece, checksum))
+        Ok((piece, (checksum, bytes.len() as u64)))
     };
-    let parts = super::parts(renderer, section);
-    let (mut pieces, checksums): (Vec<Vec<u8>>, Vec<u32>) = parts.par_iter().map(compress).collect::<Result<_>>()?;
+    let (mut pieces, checksums): (Vec<_>, Vec<_>) = super::each_part(renderer, section, compress)?.into_iter().unzip();
 
-    let kind = if format == Compression::Zlib { ELFCOMPRESS_ZLIB } else { ELFCOMPRESS_ZSTD };
-    let mut header = Vec::new();
-    append(
-        &mut header,
-        CompressionHeader { kind, reserved: 0, size: section.header.size, align: section.header.align },
-    );
-    if format == Compression::Zlib {
-        let extend = |sum, (part, own): (&Range<u64>, u32)| adler32_combine(sum, own, part.end - part.start);
-        let checksum = parts.iter().zip(checksums).fold(1, extend);
+    let SectionHeader { size, align, .. } = section.header;
+    let standard = |kind| bytemuck::bytes_of(&CompressionHeader { kind, reserved: 0, size, align }).to_vec();
+    let mut header = match format {
+        Compression::Zlib => standard(ELFCOMPRESS_ZLIB),
+        Compression::ZlibGnu => [&b"ZLIB"[..], &size.to_be_bytes()].concat(),
+        Compression::Zstd => standard(ELFCOMPRESS_ZSTD),
+    };
+    if format != Compression::Zstd {
+        let checksum = checksums.into_iter().fold(1, |sum, (own, length)| adler32_combine(sum, own, length));
         header.extend(ZLIB_HEADER);
         pieces.push([&DEFLATE_END[..], &checksum.to_be_bytes()].concat());
     }
@@ -60,8 +68,8 @@ fn pieces(renderer: Renderer, section: &OutputSection, format: Compression) -> R
 }
 
 /// Blocks that end on a byte boundary, and of which none is marked as the last, so that more can follow.
-fn deflate_blocks(bytes: &[u8]) -> std::io::Result<Vec<u8>> {
-    let mut encoder = flate2::write::DeflateEncoder::new(Vec::new(), flate2::Compression::new(ZLIB_LEVEL));
+fn deflate_blocks(bytes: &[u8], level: u8) -> std::io::Result<Vec<u8>> {
+    let mut encoder = flate2::write::DeflateEncoder::new(Vec::new(), flate2::Compression::new(level.into()));
     encoder.write_all(bytes)?;
     encoder.flush_finish()
 }

@@ -68,13 +68,7 @@ pub(super) fn build(renderer: Renderer) -> Result<Option<Vec<u8>>> {
 }
 
 fn render(renderer: Renderer, name: &str) -> Result<Vec<u8>> {
-    let Some(section) = renderer.image.layout.named(name.as_bytes()) else { return Ok(Vec::new()) };
-    let mut bytes = super::zeroed(section.file_size(), section)?;
-    let mut rest = &mut bytes[..];
-    let slice_of = |part: Range<u64>| Some((part.start, rest.split_off_mut(..(part.end - part.start) as usize)?));
-    let parts: Vec<_> = super::parts(renderer, section).into_iter().filter_map(slice_of).collect();
-    parts.into_par_iter().try_for_each(|(start, out)| renderer.render(section, start, out))?;
-    Ok(bytes)
+    renderer.image.layout.named(name.as_bytes()).map_or(Ok(Vec::new()), |section| super::render(renderer, section))
 }
 
 fn unit_headers<'d>(image: &Image, dwarf: &Dwarf<'d>) -> Result<Vec<Header<'d>>> {

@@ -1,12 +1,18 @@
-//! What the link makes from its own relocated debug sections: an index for gdb, and their compressed form.
+//! What the link makes from its own relocated debug sections: an index for gdb, their compressed form, and a
+//! file of their own.
 
 mod compress;
 mod gdb_index;
+pub(crate) mod separate;
 mod units;
 
 use std::ops::Range;
 
+use rayon::prelude::*;
+
+use super::Link;
 use super::layout::{Layout, OutputSection};
+use super::options::Compression;
 use super::raw::*;
 use super::write::Renderer;
 use crate::diagnostics::Result;
@@ -18,8 +24,7 @@ const PART: u64 = 1 << 20;
 #[derive(Default)]
 pub(crate) struct Changes {
     index: Option<Vec<u8>>,
-    /// By index in the layout: the pieces of a section's compressed form.
-    compressed: Vec<(usize, Vec<Vec<u8>>)>,
+    compressed: Vec<compress::Compressed>,
 }
 
 pub(crate) fn prepare(renderer: Renderer) -> Result<Changes> {
@@ -28,19 +33,23 @@ pub(crate) fn prepare(renderer: Renderer) -> Result<Changes> {
     if options.gdb_index {
         changes.index = timer.time("index debug info", || gdb_index::build(renderer))?;
     }
-    if let Some(format) = options.compress_debug {
-        changes.compressed = timer.time("compress debug info", || compress::sections(renderer, format))?;
+    if options.compress_debug.is_some() || !options.compress_sections.is_empty() {
+        changes.compressed = timer.time("compress debug info", || compress::sections(renderer))?;
     }
     Ok(changes)
 }
 
 impl Changes {
-    pub fn apply(self, layout: &mut Layout) {
-        for (index, pieces) in self.compressed {
+    pub fn apply<'a>(self, link: &Link<'a>, layout: &mut Layout<'a>) {
+        for (index, format, pieces) in self.compressed {
             let section = &mut layout.sections[index];
             section.replace_contents(pieces);
-            section.header.flags |= SHF_COMPRESSED;
-            section.header.align = 8;
+            if format == Compression::ZlibGnu {
+                section.name = link.session.files.keep([b".z", &section.name[1..]].concat());
+                (section.header.flags, section.header.entry_size, section.header.align) = (0, 0, 1);
+            } else {
+                (section.header.flags, section.header.align) = (section.header.flags | SHF_COMPRESSED, 8);
+            }
         }
         if let Some(index) = self.index {
             layout.append(
@@ -59,6 +68,30 @@ fn parts(renderer: Renderer, section: &OutputSection) -> Vec<Range<u64>> {
         (start < size).then(|| start..renderer.cut_from(section, start + PART).min(size))
     };
     std::iter::successors(part_from(0), |part| part_from(part.end)).collect()
+}
+
+/// Renders a section's parts side by side, and hands each to `visit` with its offset.
+fn each_part<T: Send>(
+    renderer: Renderer,
+    section: &OutputSection,
+    visit: impl Fn(u64, &[u8]) -> Result<T> + Sync,
+) -> Result<Vec<T>> {
+    let render = |part: Range<u64>| {
+        let mut bytes = zeroed(part.end - part.start, section)?;
+        renderer.render(section, part.start, &mut bytes)?;
+        visit(part.start, &bytes)
+    };
+    parts(renderer, section).into_par_iter().map(render).collect()
+}
+
+/// All of a section's bytes.
+fn render(renderer: Renderer, section: &OutputSection) -> Result<Vec<u8>> {
+    let mut bytes = zeroed(section.file_size(), section)?;
+    let mut rest = &mut bytes[..];
+    let slice_of = |part: Range<u64>| Some((part.start, rest.split_off_mut(..(part.end - part.start) as usize)?));
+    let parts: Vec<_> = parts(renderer, section).into_iter().filter_map(slice_of).collect();
+    parts.into_par_iter().try_for_each(|(start, out)| renderer.render(section, start, out))?;
+    Ok(bytes)
 }
 
 /// A buffer for `size` bytes of a section. A corrupt input can make that absurd, so failure is an error.

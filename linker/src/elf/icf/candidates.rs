@@ -36,7 +36,7 @@ pub(super) fn find(link: &Link) -> Vec<Candidate> {
             let may_share_address = has_prefix(name, ".gcc_except_table")
                 || !is_compared[id.0 as usize].load(Relaxed)
                 || if header.has(SHF_EXECINSTR) {
-                    options.icf == Some(Icf::All)
+                    options.icf == Some(Icf::All) || options.ignore_function_address_equality
                 } else {
                     options.ignore_data_address_equality
                 };

@@ -12,7 +12,7 @@ use crate::sys::files::InputFile;
 const DATA: u16 = 1;
 
 /// An object with these global symbols, and a `.data` section that holds `data`.
-pub(super) fn object<N: AsRef<[u8]>>(
+pub(crate) fn object<N: AsRef<[u8]>>(
     machine: Machine,
     data: &[u8],
     symbols: impl Iterator<Item = (N, Sym)>,
@@ -30,7 +30,7 @@ pub(super) fn object<N: AsRef<[u8]>>(
         (blank, &[][..]),
         (SectionHeader { name: 1, kind: data_kind, flags: SHF_ALLOC | SHF_WRITE, align: 1, ..blank }, data),
         (SectionHeader { kind: SHT_STRTAB, ..blank }, &strings),
-        (SectionHeader { kind: SHT_SYMTAB, link: 2, info: 1, ..blank }, &table),
+        (SectionHeader { kind: SHT_SYMTAB, link: 2, info: 1, entry_size: size_of::<Sym>() as u64, ..blank }, &table),
         (SectionHeader { name: 7, kind: SHT_PROGBITS, ..blank }, &[]),
     ];
     assemble(machine, &sections, 2)
@@ -43,6 +43,10 @@ pub(crate) fn assemble(machine: Machine, sections: &[(SectionHeader, &[u8])], na
         kind: ET_REL,
         machine: machine.cpu().number,
         section_offset: size_of::<FileHeader>() as u64,
+        version: 1,
+        header_size: size_of::<FileHeader>() as u16,
+        section_size: size_of::<SectionHeader>() as u16,
+        section_count: sections.len() as u16,
         names_index,
         ..FileHeader::default()
     };

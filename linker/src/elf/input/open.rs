@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use super::search::Search;
 use crate::archive::is_archive;
 use crate::diagnostics::{Error, Result, bail};
-use crate::elf::directives::{Directives, Statement};
+use crate::elf::directives::Directives;
 use crate::elf::options::{Input, InputMode, Options};
 use crate::elf::raw::{ET_DYN, ET_REL, FileHeader, MAGIC, record_at};
 use crate::elf::script::{self, ast, ast::Command};
@@ -44,10 +44,7 @@ pub(super) fn entries<'a>(
     search: &mut Search<'a>,
     directives: &mut Directives<'a>,
 ) -> Result<Vec<Entry<'a>>> {
-    for text in &options.defsyms {
-        let assignment = script::parse_defsym(&text.to_string_lossy()).map_err(Error::new)?;
-        directives.statements.push(Statement::Assign(session.files.keep(assignment)));
-    }
+    directives.add_flags(session, options)?;
     // These go first and in order, since their SEARCH_DIR commands apply to all libraries.
     let mut main_scripts = Vec::new();
     let named =
@@ -61,10 +58,11 @@ pub(super) fn entries<'a>(
     let default_script = options.default_script.clone().filter(|_| !has_named);
     let default_script = default_script.map(|path| Input::Script(path, InputMode::default()));
     let open = |input: &Input| {
-        let mut opener = Opener { session, entries: Vec::new(), scripts: 0 };
+        let mut opener = Opener { session, options, entries: Vec::new(), scripts: 0 };
         let result = match input {
-            Input::File(path, mode) => (session.files.open(&search.expand_sysroot(path)))
-                .and_then(|file| opener.file(search, file, *mode, false, 0)),
+            Input::File(path, mode) => {
+                (search.open(&search.expand_sysroot(path))).and_then(|file| opener.file(search, file, *mode, false, 0))
+            }
             Input::Library(name, mode) => opener.library(search, name, *mode, 0),
             Input::Script(path, mode) => main_scripts
                 .iter()
@@ -91,7 +89,7 @@ pub(super) fn entries<'a>(
     session.diagnostics.check()?;
     for entry in &entries {
         if let Entry::Script(script, is_main) = *entry {
-            directives.add(script, is_main)?;
+            directives.add(script, is_main);
         }
     }
     Ok(entries)
@@ -125,6 +123,7 @@ fn parse_script<'a>(session: &'a Session, search: &mut Search<'a>, file: InputFi
 
 struct Opener<'a> {
     session: &'a Session,
+    options: &'a Options,
     entries: Vec<Entry<'a>>,
     scripts: usize,
 }
@@ -163,12 +162,45 @@ impl<'a> Opener<'a> {
         } else if decode_text(&file.data[..file.data.len().min(256)]).contains(&0) {
             bail!("{path}: unknown file format; expected an ELF object, archive, shared library or linker script");
         } else {
+            if file.data.is_empty() && file.path.extension().is_some_and(|extension| extension == "o") {
+                let hint = "did the compiler that wrote it fail?";
+                self.session.diagnostics.advise(format_args!("{path}: unknown file type: it is empty\n  hint: {hint}"));
+            }
             let mut search = search.clone();
             let script = parse_script(self.session, &mut search, file)?;
             return self.script(&search, file.path, script, mode, false, depth);
         };
         self.entries.push(entry);
         Ok(())
+    }
+
+    /// As in GNU ld, an object that `SECTIONS` spells out is an input, if the command line does not have it.
+    fn described_objects(&mut self, search: &Search<'a>, items: &[ast::SectionsItem], mode: InputMode) -> Result<()> {
+        let listed = self.options.inputs.iter().filter_map(|input| match input {
+            Input::File(path, _) => Some(path.as_path()),
+            _ => None,
+        });
+        let loaded = self
+            .entries
+            .iter()
+            .filter_map(|entry| if let Entry::Object(file, _) = entry { Some(file.path) } else { None });
+        let mut known: foldhash::HashSet<&Path> =
+            listed.chain(loaded).flat_map(|path| [path, Path::new(path.file_name().unwrap_or_default())]).collect();
+        for name in items.iter().flat_map(ast::SectionsItem::named_files).map(Path::new) {
+            let found = known.insert(name).then(|| search.script(name).ok()).flatten();
+            if let Some(file) = found.filter(|file| file.data.starts_with(MAGIC) && !self.is_listed(file)) {
+                self.file(search, file, mode, false, 0)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether the command line names the file, by whatever path.
+    fn is_listed(&self, file: &InputFile) -> bool {
+        let is_it = |path: &Path| {
+            path.file_name() == file.path.file_name() && path.canonicalize().ok() == file.path.canonicalize().ok()
+        };
+        self.options.inputs.iter().any(|input| matches!(input, Input::File(path, _) if is_it(path)))
     }
 
     fn script(
@@ -192,6 +224,10 @@ impl<'a> Opener<'a> {
                 Command::Group(files) => (files, true),
                 Command::Target(format) => {
                     mode.binary = format == "binary";
+                    continue;
+                }
+                Command::Sections(items) => {
+                    self.described_objects(search, items, mode)?;
                     continue;
                 }
                 _ => continue,

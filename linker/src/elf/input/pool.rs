@@ -130,10 +130,10 @@ impl<'a> Pool<'a> {
         // A library that is named again keeps its state.
         let mut first_mentions = HashMap::default();
         let first_mention = |(position, entry): (usize, &Entry)| match entry {
-            Entry::Archive(file, mode) => {
-                *first_mentions.entry((file.identity, mode.whole_archive)).or_insert(position)
+            Entry::Archive(_, mode) if mode.whole_archive => position,
+            Entry::Archive(file, _) | Entry::Shared(file, ..) => {
+                *first_mentions.entry(file.identity).or_insert(position)
             }
-            Entry::Shared(file, ..) => *first_mentions.entry((file.identity, false)).or_insert(position),
             _ => position,
         };
         let firsts: Vec<usize> = entries.iter().enumerate().map(first_mention).collect();

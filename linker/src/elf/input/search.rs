@@ -33,6 +33,12 @@ impl<'a> Search<'a> {
         }
     }
 
+    /// Opens an input, or the file that `--remap-inputs` puts in its place.
+    pub fn open(&self, path: &Path) -> Result<InputFile<'a>> {
+        let remap = self.options.remaps.iter().find(|(glob, _)| glob.matches(path.as_os_str().as_bytes()));
+        self.session.files.open(remap.map_or(path, |(_, replacement)| replacement))
+    }
+
     /// Replaces a leading `=` or `$SYSROOT`.
     pub fn expand_sysroot(&self, path: &Path) -> PathBuf {
         let bytes = path.as_os_str().as_bytes();
@@ -78,7 +84,7 @@ impl<'a> Search<'a> {
     pub fn library(&self, name: &OsStr, static_only: bool) -> Result<InputFile<'a>> {
         let mut skipped = String::new();
         for path in self.library_paths(name, static_only) {
-            let file = self.session.files.open(&path)?;
+            let file = self.open(&path)?;
             if is_compatible(file.data, self.options.machine) {
                 return Ok(file);
             }
@@ -87,6 +93,7 @@ impl<'a> Search<'a> {
         if let Some(shared) = self.library_paths(name, false).next().filter(|_| skipped.is_empty()) {
             skipped = format!("\n  hint: {} exists, but this link takes only archives here", shared.display());
         }
+        crate::elf::report::run_error_script(self.session, self.options, "missing-lib", name);
         bail!("cannot find -l{}{skipped}", name.display())
     }
 
@@ -95,23 +102,23 @@ impl<'a> Search<'a> {
         let name = self.expand_sysroot(name);
         let in_folders = || self.folders.iter().map(|folder| folder.join(&name)).find(|path| path.is_file());
         let path = if name.exists() { None } else { in_folders() };
-        self.session.files.open(path.as_ref().unwrap_or(&name))
+        self.open(path.as_ref().unwrap_or(&name))
     }
 
     /// Finds a file that `INPUT` or `GROUP` names in the script at `script`.
     pub fn named_by_script(&self, name: &Path, script: &Path) -> Result<InputFile<'a>> {
         let expanded = self.expand_sysroot(name);
         if expanded != name {
-            return self.session.files.open(&expanded);
+            return self.open(&expanded);
         }
         if name.is_absolute() {
             let inside = |root: &PathBuf| Some(script.canonicalize().ok()?.starts_with(root.canonicalize().ok()?));
             let is_in_sysroot = self.options.sysroot.as_ref().and_then(inside) == Some(true);
-            return self.session.files.open(&if is_in_sysroot { self.under_sysroot(name) } else { expanded });
+            return self.open(&if is_in_sysroot { self.under_sysroot(name) } else { expanded });
         }
         let nearby = [script.with_file_name(name), expanded];
         let paths = nearby.into_iter().chain(self.all_folders().map(|folder| folder.join(name)));
-        let files = paths.filter(|path| path.is_file()).map(|path| self.session.files.open(&path));
+        let files = paths.filter(|path| path.is_file()).map(|path| self.open(&path));
         let mut usable =
             files.filter(|file| file.as_ref().map_or(true, |f| is_compatible(f.data, self.options.machine)));
         usable.next().unwrap_or_else(|| Err(error!("cannot find {}", name.display())))

@@ -145,7 +145,8 @@ impl<'a> Inputs<'a> {
         Ok(named.any(|(index, _)| {
             let symbol = &object.symbols[index as usize];
             // Only initialized data displaces a common symbol, as with Fortran's BLOCK DATA.
-            let is_data = Use::of(symbol) == Use::Definition && !symbol.is_function();
+            let is_data =
+                Use::of(symbol) == Use::Definition && !symbol.is_function() && !self.options.no_fortran_common;
             (state == State::Common && is_data && matches!(symbol.binding(), STB_GLOBAL | STB_GNU_UNIQUE))
                 || object.version_of(index).is_some_and(|entry| versions.contains(&entry.version))
         }))
@@ -267,7 +268,10 @@ impl<'a> Inputs<'a> {
             } else {
                 continue;
             };
-            if self.options.warn_backrefs {
+            let file = source.split('(').next().unwrap_or_default();
+            let is_excluded =
+                |glob: &crate::glob::Glob| glob.matches(source.as_bytes()) || glob.matches(file.as_bytes());
+            if self.options.warn_backrefs && !self.options.backrefs_excluded.iter().any(is_excluded) {
                 let name = self.display_name(name);
                 let hint = "GNU ld needs the library after the files that use it";
                 self.session.diagnostics.warn(format_args!("backward reference to {name} in {source}\n  hint: {hint}"));

@@ -6,7 +6,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::expression::Value;
 use super::plan::Class;
-use super::regions::Region;
+use super::regions::{Cursor, Region};
 use super::{Item, Layout, Member, OutputSection, Step};
 use crate::elf::Link;
 use crate::elf::input::SymbolId;
@@ -50,8 +50,12 @@ pub(super) struct Round<'r, 'a> {
     pub assigned: HashSet<SymbolId>,
     /// The statement being run, for messages.
     pub position: Option<&'a Position>,
-    /// The latest section that takes memory, and its region.
-    pub previous: Option<(usize, Option<usize>)>,
+    /// The latest section that takes memory.
+    previous: Option<usize>,
+    /// Where the next section goes that is in no region, and the one that it takes its load distance from.
+    pub free: Cursor,
+    /// The region and the load region that the script gives the latest section, which the next may inherit.
+    pub stated: (Option<usize>, Option<usize>),
     overlay: Option<Overlay>,
     is_in_relro: bool,
     /// Where the next `.tbss` goes.
@@ -92,7 +96,9 @@ impl Link<'_> {
     /// The access that a section's segment allows.
     pub(super) fn permissions(&self, flags: u64) -> u32 {
         let is_code = flags & SHF_EXECINSTR != 0 || (self.options.no_rosegment && flags & SHF_WRITE == 0);
-        PF_R | if flags & SHF_WRITE != 0 { PF_W } else { 0 } | if is_code { PF_X } else { 0 }
+        let read =
+            if self.options.execute_only && flags & (SHF_EXECINSTR | SHF_WRITE) == SHF_EXECINSTR { 0 } else { PF_R };
+        read | if flags & SHF_WRITE != 0 { PF_W } else { 0 } | if is_code { PF_X } else { 0 }
     }
 
     /// The address that `--section-start` or `-Ttext` gives.
@@ -103,7 +109,8 @@ impl Link<'_> {
 
 impl<'a> Layout<'a> {
     pub(super) fn headers_size(&self) -> u64 {
-        (size_of::<FileHeader>() + self.segment_room * size_of::<ProgramHeader>()) as u64
+        let count = if self.program_headers.is_some() { 0 } else { self.segment_room };
+        (size_of::<FileHeader>() + count * size_of::<ProgramHeader>()) as u64
     }
 
     pub(super) fn run_steps(&mut self, link: &Link<'a>, merged: &Merged<'a>) {
@@ -151,6 +158,8 @@ impl<'r, 'a> Round<'r, 'a> {
             assigned,
             position: None,
             previous: None,
+            free: Cursor::at(dot),
+            stated: (None, None),
             overlay: None,
             is_in_relro: false,
             tls_end: None,
@@ -175,24 +184,23 @@ impl<'r, 'a> Round<'r, 'a> {
             return;
         }
         let mut value = self.evaluate(&assignment.value);
-        if let Some(section) = self.current {
+        if let Some(section) = self.current.filter(|_| !value.is_address) {
             // A plain number counts from the section's start.
-            let base = if value.is_address { 0 } else { self.layout.sections[section].header.address };
-            value = Value {
-                number: value.number.wrapping_add(base),
-                is_address: true,
-                section: value.section.or(Some(section)),
-            };
+            value =
+                Value::address(value.number.wrapping_add(self.layout.sections[section].header.address), self.current);
         }
         if let Some(id) = id.filter(|_| assignment.symbol != ".") {
             self.assigned.insert(id);
-            self.layout.script.values.insert(id, value);
+            self.layout.script.values.insert(id, Value { is_address: value.section.is_some(), ..value });
         } else if self.current.is_some() && value.number < self.dot {
             self.fail(format!(
                 "cannot move the location counter backwards, from {:#x} to {:#x}",
                 self.dot, value.number
             ));
         } else {
+            if self.current.is_none() && value.number != self.dot {
+                self.free.next = value.number;
+            }
             self.dot = value.number;
         }
     }
@@ -221,7 +229,7 @@ impl<'r, 'a> Round<'r, 'a> {
     fn start_overlay(&mut self, overlay: &'a ast::Overlay) {
         self.position = Some(&overlay.position);
         let region = overlay.placement.region.as_ref().and_then(|name| self.region(name));
-        let start = region.map_or(self.dot, |region| self.layout.script.regions[region].cursor);
+        let start = region.map_or(self.free.next, |region| self.layout.script.regions[region].cursor.next);
         let members =
             self.layout.sections.iter().filter(|section| section.overlay.is_some_and(|own| std::ptr::eq(own, overlay)));
         let align = members.map(|section| section.member_align).max().unwrap_or(1);
@@ -241,7 +249,8 @@ impl<'r, 'a> Round<'r, 'a> {
             overlay.map(|overlay| &overlay.subalign).or(script.map(|s| &s.subalign)).and_then(Option::as_ref),
         );
         let section = &mut self.layout.sections[index];
-        let align = subalign.unwrap_or(section.member_align).max(own_align.unwrap_or(1));
+        let forced = subalign.filter(|_| section.members().next().is_some());
+        let align = section.member_align.max(forced.unwrap_or(1)).max(own_align.unwrap_or(1));
         section.header.align = if header.has(SHF_TLS) { align.max(header.align) } else { align };
         let align = section.header.align;
         if let Some(kind) = self.number(script.and_then(|script| script.attributes.section_type.as_ref())) {
@@ -252,17 +261,21 @@ impl<'r, 'a> Round<'r, 'a> {
         let given = self.link.section_start(name).or(self.overlay.as_ref().map(|overlay| overlay.address));
         let given = given.or_else(|| self.number(script.and_then(|script| script.address.as_ref())));
         let is_loaded = header.has(SHF_ALLOC);
-        let region = is_loaded.then(|| self.choose_region(index, placement, given.is_some())).flatten();
+        // `(COPY)` and its like take no memory, but mark out some: start-up code finds its heap by such a section.
+        let has_address = is_loaded || script.is_some_and(|script| script.attributes.no_alloc);
+        let (region, load_region) = self.choose_regions(index, placement, given.is_some());
         let is_tbss = header.has(SHF_TLS) && header.kind == SHT_NOBITS;
-        let address = match (given, region) {
-            (Some(address), _) => {
+        let address = match given {
+            Some(address) => {
                 self.end_relro();
                 align_up(address, own_align.unwrap_or(1))
             }
-            _ if !is_loaded => 0,
-            _ if is_tbss && self.tls_end.is_some() => align_up(self.tls_end.unwrap_or(0), align),
-            (_, Some(region)) => align_up(self.layout.script.regions[region].cursor, align),
-            _ => {
+            None if !has_address => 0,
+            None if is_tbss && self.tls_end.is_some() => align_up(self.tls_end.unwrap_or(0), align),
+            None if region.is_some() || self.link.inputs.directives.replaces_layout => {
+                align_up(self.cursor(region).next, align)
+            }
+            None => {
                 self.break_pages(index);
                 align_up(self.dot, align)
             }
@@ -272,31 +285,38 @@ impl<'r, 'a> Round<'r, 'a> {
         let fill = script
             .and_then(|script| script.placement.fill.as_ref())
             .or(placement.and_then(|placement| placement.fill.as_ref()));
+        let assigned_before = self.assigned.len();
         let size = self.fill_section(index, subalign, fill);
         if address.checked_add(size).is_none() && address.wrapping_add(size) != 0 || size >= 1 << 62 {
             self.fail(format!("section {} does not fit in the address space", String::from_utf8_lossy(name)));
         }
         self.layout.sections[index].header.size = size;
-        if !is_loaded {
+        if !has_address {
             self.dot = dot_before;
             return;
         }
-        self.set_load_address(index, placement, region, given.is_some(), own_align);
-        let assigns = self.layout.sections[index].items.iter().any(|item| matches!(item, Item::Script(_)));
-        if is_tbss || (size == 0 && !assigns) {
+        let padding = if given.is_some() { 0 } else { address.wrapping_sub(self.cursor(region).next) };
+        self.set_load_address(index, region, load_region, padding, own_align, given.is_some());
+        let section = &self.layout.sections[index];
+        let has_members = section.members().next().is_some();
+        let moves_dot = |item: &Item| matches!(item, Item::Script(item) if matches!(&item.value, OutputItem::Assign(own) if own.symbol == "."));
+        let moves_dot = section.items.iter().any(moves_dot);
+        let is_void = size == 0 && self.assigned.len() == assigned_before && !moves_dot;
+        if is_tbss || is_void {
             self.tls_end = if is_tbss && size != 0 { Some(self.dot) } else { self.tls_end };
-            self.dot =
-                if is_tbss { dot_outside } else { dot_before.max(if given.is_some() { 0 } else { dot_outside }) };
+            self.dot = if given.is_some() && !is_tbss { dot_before } else { dot_outside };
             return;
         }
         self.tls_end = None;
-        self.previous = if size == 0 { self.previous } else { Some((index, region)) };
+        self.previous = if size == 0 || !is_loaded { self.previous } else { Some(index) };
         if let Some(overlay) = &mut self.overlay {
             overlay.end = overlay.end.max(self.dot);
         }
-        if let Some(region) = region {
+        let takes_room =
+            if is_loaded { has_members || moves_dot || size != 0 } else { has_members && header.kind != SHT_NOBITS };
+        if takes_room {
             let end = self.overlay.as_ref().map_or(self.dot, |overlay| overlay.end);
-            self.occupy(region, index, address..end);
+            self.occupy(index, region, load_region, end, given.is_some());
         }
     }
 
@@ -351,48 +371,40 @@ impl<'r, 'a> Round<'r, 'a> {
         }
     }
 
+    /// `padding` is how far the section's alignment moved it.
     fn set_load_address(
         &mut self,
         index: usize,
-        placement: Option<&'a ast::Placement>,
         region: Option<usize>,
-        is_given: bool,
+        load_region: Option<usize>,
+        padding: u64,
         own_align: Option<u64>,
+        is_given: bool,
     ) {
         let section = &self.layout.sections[index];
-        let (script, address, size) = (section.script, section.header.address, section.file_size());
-        let align = if script.is_some_and(|script| script.align_with_input) {
-            section.member_align
-        } else {
-            own_align.unwrap_or(1)
-        };
+        let (script, SectionHeader { address, size, align, .. }) = (section.script, section.header);
+        let align = if is_given { own_align.unwrap_or(1) } else { align };
         let explicit = self.overlay.as_ref().and_then(|overlay| overlay.next_load_address);
         let explicit = explicit.or_else(|| self.number(script.and_then(|script| script.load_address.as_ref())));
-        let named = placement.and_then(|placement| placement.load_region.as_ref()).and_then(|name| self.region(name));
-        let is_matched_by_attributes =
-            region.is_some() && placement.is_some_and(|placement| placement.region.is_none());
-        let follows = explicit.is_none() && !is_given && !is_matched_by_attributes;
-        let inherited = region.and_then(|region| self.layout.script.regions[region].loads_in).filter(|_| follows);
-        let load_region = named.or(inherited).filter(|&load_region| Some(load_region) != region);
-        let load_address = match (explicit, load_region, self.previous) {
+        let before = self.cursor(region).last.map(|last| &self.layout.sections[last]);
+        let load_address = match (explicit, load_region, before) {
             (Some(load_address), ..) => load_address,
-            (_, Some(load_region), _) => align_up(self.layout.script.regions[load_region].cursor, align),
+            (_, Some(_), _) if script.is_some_and(|script| script.align_with_input) => {
+                self.cursor(load_region).next.wrapping_add(padding)
+            }
+            (_, Some(_), _) => align_up(
+                self.cursor(load_region).next,
+                if load_region == region { align } else { own_align.unwrap_or(1) },
+            ),
             // Without a word on it, a section keeps the distance that the one before it has.
-            (_, _, Some((previous, own))) if follows && own == region && named.is_none() => {
-                let previous = &self.layout.sections[previous];
-                address.wrapping_add(previous.load_address.wrapping_sub(previous.header.address))
+            (.., Some(before)) if size == 0 || address.saturating_add(size) > before.header.address => {
+                align_up(address.wrapping_add(before.load_address.wrapping_sub(before.header.address)), align)
             }
             _ => address,
         };
         self.layout.sections[index].load_address = load_address;
-        if let Some(region) = region {
-            self.layout.script.regions[region].loads_in = load_region;
-        }
-        if let Some(load_region) = load_region.filter(|_| size != 0) {
-            self.occupy(load_region, index, load_address..load_address.wrapping_add(size));
-        }
         if let Some(overlay) = &mut self.overlay {
-            overlay.next_load_address = Some(load_address.wrapping_add(self.layout.sections[index].header.size));
+            overlay.next_load_address = Some(load_address.wrapping_add(size));
         }
     }
 
@@ -409,7 +421,7 @@ impl<'r, 'a> Round<'r, 'a> {
         }
         let (wants_relro, page) = (self.wants_relro(section), link.page_size());
         let permissions = link.permissions(section.header.flags | if wants_relro { SHF_WRITE } else { 0 });
-        let previous = self.previous.map(|(previous, _)| &self.layout.sections[previous].header);
+        let previous = self.previous.map(|previous| &self.layout.sections[previous].header);
         let previous_permissions =
             link.permissions(previous.map_or(0, |header| header.flags) | if self.is_in_relro { SHF_WRITE } else { 0 });
         let leaves_bss = previous.is_some_and(|header| header.kind == SHT_NOBITS) && section.header.kind != SHT_NOBITS;
@@ -423,6 +435,13 @@ impl<'r, 'a> Round<'r, 'a> {
                 separation => separation == Separation::AllSegments,
             };
             self.dot = align_up(self.dot, page).wrapping_add(if is_separate { 0 } else { self.dot % page });
+        }
+        let class = self.layout.sections[index].class;
+        if self.previous.is_none_or(|previous| self.layout.sections[previous].class != class) {
+            let segment = [(Class::ReadOnly, "rodata-segment"), (Class::Large, "ldata-segment")]
+                .into_iter()
+                .find(|own| own.0 == class);
+            self.dot = segment.and_then(|(_, name)| link.segment_start(name)).unwrap_or(self.dot);
         }
         if wants_relro && self.layout.script.relro.is_none() {
             self.start_relro(page);

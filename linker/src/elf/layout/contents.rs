@@ -13,10 +13,9 @@ use crate::elf::options::SortSection;
 use crate::elf::placement::{Bucket, init_priority};
 use crate::elf::raw::*;
 use crate::elf::script::ast::{Order, SortKey};
-use crate::elf::sections::{SectionId, State};
+use crate::elf::sections::State;
 use crate::elf::synthetic::{Role, Synthetic};
 use crate::glob::Glob;
-use crate::response::decode_text;
 
 /// The `file` of a member that the linker makes.
 const SYNTHETIC: u32 = u32::MAX;
@@ -125,8 +124,6 @@ pub(crate) struct Contents<'a> {
     pub(super) filled: Vec<Filled>,
     /// The role and `sh_info` of each synthetic section, and its bucket unless a script discards it.
     pub(super) synthetic: Vec<(Role, u32, Option<u32>)>,
-    /// `--symbol-ordering-file`
-    pub(super) priorities: HashMap<SectionId, u32>,
 }
 
 impl<'a> Contents<'a> {
@@ -150,7 +147,7 @@ impl<'a> Contents<'a> {
         };
         let filled = by_bucket.into_par_iter().zip(&buckets).map(join).collect();
         let fixed_buckets = link.sections.placement.fixed_buckets();
-        Ok(Self { buckets, fixed_buckets, filled, synthetic: Vec::new(), priorities: read_priorities(link)? })
+        Ok(Self { buckets, fixed_buckets, filled, synthetic: Vec::new() })
     }
 
     pub fn has_output(&self, name: &str) -> bool {
@@ -281,26 +278,4 @@ fn sort(link: &Link, bucket: &Bucket, members: &mut [Member]) {
         };
         members.par_sort_by(|a, b| if rule.file_order.reverse { file(b).cmp(&file(a)) } else { file(a).cmp(&file(b)) });
     }
-}
-
-/// The place in the ordering file of each section that it names a symbol of.
-fn read_priorities(link: &Link) -> Result<HashMap<SectionId, u32>> {
-    let Some(path) = &link.options.symbol_ordering_file else { return Ok(HashMap::default()) };
-    let text = decode_text(link.session.files.open(path)?.data);
-    let lines = text.split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii);
-    let mut ranks: HashMap<&[u8], u32> = HashMap::default();
-    for (line, rank) in lines.filter(|line| !line.is_empty() && line[0] != b'#').zip(0..) {
-        ranks.entry(line).or_insert(rank);
-    }
-    let ranks = &ranks;
-    let named = link.inputs.objects.par_iter().enumerate().flat_map_iter(|(file, object)| {
-        (0..).zip(object.symbols).filter_map(move |(index, symbol)| {
-            let section = Some(object.section_of(symbol, index))
-                .filter(|&s| s != 0 && (s as usize) < object.file.sections.len())?;
-            Some((link.sections.id(file, section), *ranks.get(string_at(object.strings, symbol.name))?))
-        })
-    });
-    let mut named: Vec<(SectionId, u32)> = named.collect();
-    named.sort_unstable_by_key(|&(_, rank)| !rank);
-    Ok(named.into_iter().collect())
 }

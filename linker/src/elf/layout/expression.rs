@@ -2,6 +2,7 @@
 
 use super::addresses::Round;
 use super::{Source, Step};
+use crate::elf::Link;
 use crate::elf::raw::*;
 use crate::elf::script::ast::{BinaryOp, Expr, SectionProperty, UnaryOp};
 use crate::elf::sections::{SectionId, State};
@@ -12,7 +13,7 @@ pub(super) struct Value {
     pub number: u64,
     /// It is no plain number, which inside an output section would be an offset.
     pub is_address: bool,
-    /// The output section that it belongs to, if that is known.
+    /// The output section that an address is relative to. Operators work on its offset there.
     pub section: Option<usize>,
 }
 
@@ -21,7 +22,7 @@ impl Value {
         Self { number, ..Self::default() }
     }
 
-    fn address(number: u64, section: Option<usize>) -> Self {
+    pub fn address(number: u64, section: Option<usize>) -> Self {
         Self { number, is_address: true, section }
     }
 }
@@ -31,21 +32,33 @@ fn round_up(value: u64, multiple: u64) -> u64 {
     value.div_ceil(multiple.max(1)).wrapping_mul(multiple.max(1))
 }
 
+impl Link<'_> {
+    /// The address that a flag such as `-Ttext-segment` or `-Tdata` gives.
+    pub(super) fn segment_start(&self, name: &str) -> Option<u64> {
+        let named = self.options.segment_starts.iter().rev().find(|(own, _)| *own == name).map(|(_, address)| *address);
+        let of_image = self.options.image_base.filter(|_| name == "text-segment");
+        named.or(of_image).or_else(|| self.section_start(format!(".{name}").as_bytes()))
+    }
+}
+
 impl<'a> Round<'_, 'a> {
     pub fn evaluate(&mut self, expression: &'a Expr) -> Value {
         self.layout.script.was_used = true;
         let link = self.link;
         match expression {
-            Expr::Number(number) => Value::number(*number),
+            Expr::Number(number) => self.constant(*number),
             Expr::Dot => Value::address(self.dot, self.current),
-            Expr::Symbol(name) => self.symbol(name).unwrap_or_else(|| {
-                self.fail(format!("undefined symbol in expression: {name}"));
-                Value::default()
-            }),
+            Expr::Symbol(name) => self
+                .symbol(name)
+                .map(|value| if value.is_address { value } else { self.constant(value.number) })
+                .unwrap_or_else(|| {
+                    self.fail(format!("undefined symbol: {name}"));
+                    Value::default()
+                }),
             Expr::Unary(operator, operand) => self.unary(*operator, operand),
             Expr::Binary(operator, left, right) => self.binary(*operator, left, right),
             Expr::Conditional(condition, then, otherwise) => {
-                let chosen = if self.evaluate(condition).number != 0 { then } else { otherwise };
+                let chosen = if self.offset_of(condition) != 0 { then } else { otherwise };
                 self.evaluate(chosen)
             }
             Expr::Defined(name) => {
@@ -58,7 +71,7 @@ impl<'a> Round<'_, 'a> {
             }
             Expr::Section(property, name) => self.section_property(*property, name),
             Expr::Origin(name) => {
-                Value::address(self.region(name).map_or(0, |r| self.layout.script.regions[r].origin), None)
+                Value::address(self.region(name).map_or(0, |r| self.layout.script.regions[r].origin), self.current)
             }
             Expr::Length(name) => Value::number(self.region(name).map_or(0, |r| self.layout.script.regions[r].length)),
             Expr::SizeOfHeaders => Value::number(self.layout.headers_size()),
@@ -67,35 +80,53 @@ impl<'a> Round<'_, 'a> {
                 Value::number(link.options.common_page_size.unwrap_or(0x1000).min(link.page_size()))
             }
             Expr::SegmentStart(name, default) => {
-                let given = if name == "text-segment" {
-                    link.options.image_base
-                } else {
-                    link.section_start(format!(".{name}").as_bytes())
-                };
+                let given = link.segment_start(name);
                 Value::address(given.unwrap_or_else(|| self.evaluate(default).number), None)
             }
             Expr::Assert(assertion) => self.assert(assertion),
         }
     }
 
+    /// Outside output sections a number is an absolute address, unless the script asks for `SANE_EXPR`.
+    fn constant(&self, number: u64) -> Value {
+        let is_address = self.current.is_none() && !self.link.inputs.directives.sane_expressions;
+        Value { number, is_address, section: None }
+    }
+
+    fn base_of(&self, value: Value) -> u64 {
+        value.section.map_or(0, |section| self.layout.sections[section].header.address)
+    }
+
+    fn offset_of(&mut self, expression: &'a Expr) -> u64 {
+        let value = self.evaluate(expression);
+        value.number.wrapping_sub(self.base_of(value))
+    }
+
     fn unary(&mut self, operator: UnaryOp, operand: &'a Expr) -> Value {
         let value = self.evaluate(operand);
+        let base = self.base_of(value);
+        let offset = value.number.wrapping_sub(base);
+        let at = |offset: u64| Value { number: base.wrapping_add(offset), ..value };
         match operator {
-            UnaryOp::Negate => Value::number(value.number.wrapping_neg()),
-            UnaryOp::Not => Value::number((value.number == 0).into()),
-            UnaryOp::Complement => Value::number(!value.number),
+            UnaryOp::Negate => at(offset.wrapping_neg()),
+            UnaryOp::Not => at((offset == 0).into()),
+            UnaryOp::Complement => at(!offset),
             UnaryOp::Absolute => Value::address(value.number, None),
-            UnaryOp::AlignDot => Value::address(round_up(self.dot, value.number), self.current),
-            UnaryOp::Log2Ceil => Value::number(value.number.checked_next_power_of_two().map_or(64, u64::ilog2).into()),
+            UnaryOp::AlignDot => Value::address(round_up(self.dot, offset), self.current),
+            UnaryOp::Log2Ceil => at(offset.checked_next_power_of_two().map_or(64, u64::ilog2).into()),
             UnaryOp::DataSegmentEnd => value,
         }
     }
 
     fn binary(&mut self, operator: BinaryOp, left: &'a Expr, right: &'a Expr) -> Value {
         use BinaryOp::*;
-        let (left, right) = (self.evaluate(left), self.evaluate(right));
-        let (a, b) = (left.number, right.number);
-        let truth = |condition: bool| Value::number(condition.into());
+        let (mut left, mut right) = (self.evaluate(left), self.evaluate(right));
+        // Addresses in different sections can only be combined as absolute ones.
+        if left.is_address && right.is_address && left.section != right.section {
+            (left.section, right.section) = (None, None);
+        }
+        let (a, b) = (left.number.wrapping_sub(self.base_of(left)), right.number.wrapping_sub(self.base_of(right)));
+        let truth = |condition: bool| self.constant(condition.into());
         let number = match operator {
             Less => return truth(a < b),
             LessOrEqual => return truth(a <= b),
@@ -105,7 +136,6 @@ impl<'a> Round<'_, 'a> {
             NotEqual => return truth(a != b),
             And => return truth(a != 0 && b != 0),
             Or => return truth(a != 0 || b != 0),
-            Subtract if left.is_address && right.is_address => return Value::number(a.wrapping_sub(b)),
             Divide | Remainder if b == 0 => {
                 self.fail("division by zero");
                 0
@@ -119,7 +149,7 @@ impl<'a> Round<'_, 'a> {
                 let Some(relro) = self.layout.script.relro.as_mut().filter(|_| !self.link.options.no_relro) else {
                     return right;
                 };
-                relro.end = align_up(b.wrapping_add(a), self.link.page_size());
+                relro.end = align_up(right.number.wrapping_add(a), self.link.page_size());
                 return Value::address(relro.end.wrapping_sub(a), None);
             }
             Multiply => a.wrapping_mul(b),
@@ -136,7 +166,11 @@ impl<'a> Round<'_, 'a> {
             Min => a.min(b),
             Max => a.max(b),
         };
-        Value { number, is_address: left.is_address || right.is_address, section: left.section.or(right.section) }
+        if left.is_address == right.is_address && !matches!(operator, Align | Min | Max) {
+            return self.constant(number);
+        }
+        let address = if right.is_address { right } else { left };
+        Value { number: self.base_of(address).wrapping_add(number), ..address }
     }
 
     fn section_property(&mut self, property: SectionProperty, name: &str) -> Value {

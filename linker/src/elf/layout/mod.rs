@@ -151,6 +151,8 @@ pub(crate) struct Layout<'a> {
     pub edits: Edits,
     /// Empty until the addresses are final.
     pub shortcuts: Shortcuts,
+    /// The section that holds the program headers, if they do not follow the file header.
+    pub program_headers: Option<usize>,
     steps: Vec<Step<'a>>,
     section_of_bucket: Vec<usize>,
     /// The role and bucket of each synthetic section.
@@ -275,6 +277,17 @@ impl<'a> Layout<'a> {
         self.nearest_headers.push(index);
         self.sections.push(OutputSection { header, index, data: vec![(0, bytes)], ..OutputSection::new(name) });
         self.sections.len() - 1
+    }
+
+    /// Numbers the sections anew, after some that are not loaded were emptied.
+    pub fn renumber(&mut self, link: &Link) {
+        self.number_sections();
+        self.set_anchors(link);
+    }
+
+    /// Tells the writer that a synthetic section has been replaced by its bytes.
+    pub fn forget(&mut self, role: Role) {
+        self.placed[role as usize] = None;
     }
 
     /// Names the sections, and gives file offsets to those that are not loaded.

@@ -1,13 +1,17 @@
 //! Forms the output sections and puts them in order, by the default rules or by a script.
 
+mod ordering;
+mod orphans;
+mod section_order;
+
 use foldhash::HashMap;
 
-use super::contents::{Contents, Source, Traits};
+use self::ordering::Priorities;
+use super::contents::{Contents, Traits};
 use super::{Item, Layout, OutputSection, Step};
 use crate::diagnostics::{Result, bail};
 use crate::elf::Link;
 use crate::elf::directives::Statement;
-use crate::elf::options::Orphans;
 use crate::elf::placement::{DISCARD, has_prefix};
 use crate::elf::raw::*;
 use crate::elf::script::ast::{self, OutputItem};
@@ -33,7 +37,11 @@ pub(super) enum Class {
 pub(super) fn arrange<'a>(link: &Link<'a>, mut contents: Contents<'a>) -> Result<Layout<'a>> {
     let directives = &link.inputs.directives;
     let layout = Layout { section_of_bucket: vec![usize::MAX; contents.buckets.len()], ..Layout::default() };
-    let mut planner = Planner { link, contents: &mut contents, layout, traits: Vec::new(), next_rule: 0 };
+    if directives.replaces_layout && !link.options.section_order.is_empty() {
+        bail!("--section-order cannot be combined with a script that has SECTIONS");
+    }
+    let priorities = Priorities::read(link)?;
+    let mut planner = Planner { link, contents: &mut contents, priorities, layout, traits: Vec::new(), next_rule: 0 };
     // In the order in which the rules were numbered.
     let inserted: Vec<Vec<Step>> =
         directives.insertions.iter().map(|insertion| planner.steps(&insertion.statements)).collect();
@@ -43,15 +51,23 @@ pub(super) fn arrange<'a>(link: &Link<'a>, mut contents: Contents<'a>) -> Result
     let Planner { mut layout, traits, .. } = planner;
     orphans.sort_by_cached_key(|&index| {
         let section = &layout.sections[index];
-        (section.class, rank_in_class(section), traits[index].first, section.name)
+        let first = (section.class != Class::Note).then_some(traits[index].first);
+        (section.class, rank_in_class(section), first, section.name)
     });
     if directives.replaces_layout {
         layout.steps = scripted;
-        orphans.into_iter().for_each(|orphan| place_orphan(link, &mut layout, orphan));
+        // The linker's own sections come first, as if the first object held them.
+        orphans.sort_by_key(|&index| layout.sections[index].role.is_none().then_some(traits[index].first));
+        orphans::place(link, &mut layout, &orphans);
     } else {
         let loaded = orphans.partition_point(|&index| layout.sections[index].class != Class::Unloaded);
-        layout.steps = orphans.into_iter().map(Step::Section).collect();
-        layout.steps.splice(loaded..loaded, scripted);
+        let (loaded, unloaded) = orphans.split_at(loaded);
+        layout.steps = if link.options.section_order.is_empty() {
+            loaded.iter().copied().map(Step::Section).collect()
+        } else {
+            section_order::steps(link, &mut layout, loaded)?
+        };
+        layout.steps.extend(scripted.into_iter().chain(unloaded.iter().copied().map(Step::Section)));
     }
     for (insertion, steps) in directives.insertions.iter().zip(inserted) {
         let is_target =
@@ -84,6 +100,7 @@ pub(super) fn arrange<'a>(link: &Link<'a>, mut contents: Contents<'a>) -> Result
 struct Planner<'p, 'a> {
     link: &'p Link<'a>,
     contents: &'p mut Contents<'a>,
+    priorities: Priorities,
     layout: Layout<'a>,
     /// By output section.
     traits: Vec<Traits>,
@@ -117,7 +134,8 @@ impl<'a> Planner<'_, 'a> {
     }
 
     fn add_bucket(&mut self, section: usize, bucket: usize) {
-        let filled = std::mem::take(&mut self.contents.filled[bucket]);
+        let mut filled = std::mem::take(&mut self.contents.filled[bucket]);
+        ordering::shuffle(self.link, &self.contents.buckets[bucket], &mut filled.members);
         self.traits[section].add(filled.traits);
         self.layout.section_of_bucket[bucket] = section;
         let items = &mut self.layout.sections[section].items;
@@ -125,7 +143,7 @@ impl<'a> Planner<'_, 'a> {
             _ if filled.members.is_empty() => {}
             // An ordering file may move a section anywhere in its output section, unless a script says otherwise.
             Some(Item::Members(members))
-                if !self.contents.priorities.is_empty() && self.contents.buckets[bucket].rule.is_none() =>
+                if !self.priorities.is_empty() && self.contents.buckets[bucket].rule.is_none() =>
             {
                 members.extend(filled.members);
             }
@@ -138,13 +156,14 @@ impl<'a> Planner<'_, 'a> {
         self.next_rule += script.items.iter().filter(|item| matches!(item.value, OutputItem::Input(_))).count();
         let is_unmet = script.constraint.is_some()
             && self.contents.filled[first_rule..self.next_rule].iter().all(|f| f.members.is_empty());
-        if script.name == DISCARD || is_unmet {
+        if is_unmet || (script.name == DISCARD && self.link.options.is_relocatable()) {
             return None;
         }
         let index = self.add_section(script.name.as_bytes());
         (self.layout.sections[index].script, self.layout.sections[index].overlay) = (Some(script), overlay);
         let mut rules = first_rule..;
-        for item in &script.items {
+        // `/DISCARD/` stays as an empty section, since it counts for where orphans go.
+        for item in script.items.iter().filter(|_| script.name != DISCARD) {
             match &item.value {
                 OutputItem::Input(_) => self.add_bucket(index, rules.next()?),
                 _ => self.layout.sections[index].items.push(Item::Script(item)),
@@ -194,17 +213,10 @@ impl<'a> Planner<'_, 'a> {
         }
         for (section, traits) in self.layout.sections.iter_mut().zip(&self.traits) {
             describe(self.link, section, traits);
-            for item in section.items.iter_mut().filter(|_| !self.contents.priorities.is_empty()) {
-                let Item::Members(members) = item else { continue };
-                members.sort_by_cached_key(|member| {
-                    match member.source() {
-                        Source::Input { file, index } => {
-                            self.contents.priorities.get(&self.link.sections.id(file, index)).copied()
-                        }
-                        Source::Synthetic(_) => None,
-                    }
-                    .unwrap_or(u32::MAX)
-                });
+            for item in section.items.iter_mut().filter(|_| !self.priorities.is_empty()) {
+                if let Item::Members(members) = item {
+                    self.priorities.sort(self.link, members);
+                }
             }
         }
     }
@@ -252,6 +264,8 @@ fn describe(link: &Link, section: &mut OutputSection, traits: &Traits) {
     if link.cpu.number != EM_X86_64 {
         flags &= !SHF_X86_64_LARGE;
     }
+    let requested = link.options.section_aligns.iter().rev().find(|(name, _)| name == section.name);
+    let align = align.max(requested.map_or(0, |(_, align)| *align));
     (section.member_align, section.follows_links) = (align.max(1), traits.follows_links);
     section.header = SectionHeader { kind, flags, entry_size, align: align.max(1), ..section.header };
     section.class = classify(link, section);
@@ -339,55 +353,4 @@ fn rank_in_class(section: &OutputSection) -> (u64, usize) {
         _ => find(&FIRST).or_else(last),
     };
     (group, rank.unwrap_or(500))
-}
-
-/// Puts a section that the script does not name after the last one like it.
-fn place_orphan<'a>(link: &Link, layout: &mut Layout<'a>, orphan: usize) {
-    let likeness = |class: Class| match class {
-        Class::Code | Class::WritableCode => 0,
-        Class::Interpreter | Class::Note | Class::LoaderTable | Class::ReadOnly => 1,
-        Class::Tls => 2,
-        Class::Relro | Class::Data => 3,
-        Class::Bss | Class::Large => 4,
-        Class::Unloaded => 5,
-    };
-    let section = &layout.sections[orphan];
-    report_orphan(link, section);
-    if link.options.is_relocatable() {
-        return layout.steps.push(Step::Section(orphan));
-    }
-    let own = likeness(section.class);
-    let fitness = |(position, step): (usize, &Step)| {
-        let Step::Section(index) = *step else { return None };
-        let other = &layout.sections[index];
-        let is_real = other.members().next().is_some() && other.overlay.is_none();
-        let is_twin = other.class == section.class && matches!(other.class, Class::Note | Class::LoaderTable);
-        (is_real && likeness(other.class) <= own).then_some((likeness(other.class), is_twin, position))
-    };
-    let is_section = |step: &Step| matches!(step, Step::Section(_) | Step::StartOverlay(_));
-    let position = match layout.steps.iter().enumerate().filter_map(fitness).max() {
-        _ if section.class == Class::Unloaded => layout.steps.len(),
-        // Symbols that follow a section usually mark its end, so they stay with it.
-        Some((_, _, after)) => {
-            let stays =
-                |step: &&Step| matches!(step, Step::Assert(_)) || matches!(step, Step::Assign(a) if a.symbol != ".");
-            after + 1 + layout.steps[after + 1..].iter().take_while(stays).count()
-        }
-        None => layout.steps.iter().position(is_section).unwrap_or(layout.steps.len()),
-    };
-    layout.steps.insert(position, Step::Section(orphan));
-}
-
-fn report_orphan(link: &Link, section: &OutputSection) {
-    if !matches!(link.options.orphans, Orphans::Warn | Orphans::Error) {
-        return;
-    }
-    for member in section.members().filter(|member| member.size != 0) {
-        let Source::Input { file, index } = member.source() else { continue };
-        let object = &link.inputs.objects[file];
-        let name = object.file.display_name(&object.file.sections[index as usize]);
-        let message = format!("{}: orphan section {name}: the linker script does not place it", object.origin);
-        let diagnostics = &link.session.diagnostics;
-        if link.options.orphans == Orphans::Error { diagnostics.error(message) } else { diagnostics.warn(message) }
-    }
 }

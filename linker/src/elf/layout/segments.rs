@@ -5,6 +5,7 @@ use super::plan::Class;
 use super::{Layout, OutputSection, Tls};
 use crate::elf::Link;
 use crate::elf::merge::Merged;
+use crate::elf::options::OrderItem;
 use crate::elf::raw::*;
 use crate::elf::script::ast;
 use crate::elf::synthetic::Role;
@@ -35,12 +36,16 @@ impl<'a> Layout<'a> {
             Some(listed) => self.scripted_segments(link, merged, listed),
             None => self.default_segments(link),
         };
+        if let Some(base) = link.options.physical_image_base {
+            self.load_in_a_row(link, &segments, base);
+        }
         self.segment_room = self.segment_room.max(link.inputs.directives.segments.map_or(0, <[_]>::len));
         (self.header_address, self.loaded_size) = (None, self.headers_size());
         self.sections.iter_mut().for_each(|section| section.header.offset = 0);
         let loads: Vec<_> =
             segments.iter().map(|segment| (segment.kind == PT_LOAD).then(|| self.place_load(link, segment))).collect();
         self.place_unsegmented();
+        self.place_empty_template(link);
         self.segments = segments
             .iter()
             .zip(loads)
@@ -53,9 +58,38 @@ impl<'a> Layout<'a> {
             self.segments[first..first + count].sort_by_key(|segment| segment.address);
             self.segments.extend((0..link.options.spare_program_headers).map(|_| ProgramHeader::default()));
         }
+        if let Some(index) = self.program_headers {
+            let size = self.segment_room.max(self.segments.len()) * size_of::<ProgramHeader>();
+            self.sections[index].packed_size = Some(size as u64);
+            self.sections[index].data = vec![(0, bytemuck::cast_slice(&self.segments).to_vec())];
+            self.script.was_used = true;
+        }
         let tls = self.describe(link, &Segment::of(PT_TLS, self.sections_where(|section| section.header.has(SHF_TLS))));
         self.tls =
             Tls { start: tls.address, thread_pointer: (link.cpu.thread_pointer)(tls.address, tls.size, tls.align) };
+    }
+
+    /// `--physical-image-base`: segments keep their distances in the image, but for gaps of more than a page.
+    fn load_in_a_row(&mut self, link: &Link, segments: &[Segment], base: u64) {
+        let page = link.page_size();
+        // Where the previous segment ends, and how far from there it is loaded.
+        let mut previous: Option<(u64, u64)> = None;
+        for segment in segments.iter().filter(|segment| segment.kind == PT_LOAD) {
+            let first = segment.sections.first().map(|&first| &self.sections[first]);
+            let start = match first {
+                Some(first) if segment.has_headers => self.base_for(link, first),
+                _ => first.map_or(link.image_base(), |first| first.header.address),
+            };
+            let distance = match previous {
+                None => base.wrapping_sub(start),
+                Some((end, distance)) if start.wrapping_sub(end) < 2 * page => distance,
+                Some((end, distance)) => align_up(end.wrapping_add(distance), page).wrapping_sub(start & !(page - 1)),
+            };
+            for &index in &segment.sections {
+                self.sections[index].load_address = self.sections[index].header.address.wrapping_add(distance);
+            }
+            previous = Some((segment.sections.last().map_or(start, |&last| self.sections[last].end()), distance));
+        }
     }
 
     fn sections_where(&self, test: impl Fn(&OutputSection) -> bool) -> Vec<usize> {
@@ -70,7 +104,9 @@ impl<'a> Layout<'a> {
         let loads = self.default_loads(link);
         let interpreter = self.sections_where(|section| section.name == b".interp");
         let mut segments = Vec::new();
-        if !interpreter.is_empty() || link.options.is_executable() && link.symbols.is_dynamic {
+        if let Some(index) = self.program_headers {
+            segments.push(Segment::of(PT_PHDR, vec![index]));
+        } else if !interpreter.is_empty() || link.options.is_executable() && !link.inputs.directives.replaces_layout {
             segments.extend(loads.first().filter(|load| load.has_headers).map(|_| Segment::of(PT_PHDR, Vec::new())));
         }
         segments.extend((!interpreter.is_empty()).then(|| Segment::of(PT_INTERP, interpreter)));
@@ -111,11 +147,13 @@ impl<'a> Layout<'a> {
             let room = if is_interpreted { first.header.address } else { first.header.address % page };
             let has_room = room >= headers && !link.options.nmagic;
             let flags = Some(link.permissions(0));
-            loads.extend((is_placed_by_default || has_room).then(|| Segment {
-                flags,
-                has_headers: true,
-                ..Segment::of(PT_LOAD, Vec::new())
-            }));
+            let order = &link.options.section_order;
+            let has_headers = if order.is_empty() {
+                is_placed_by_default || has_room
+            } else {
+                order.contains(&OrderItem::FileHeader)
+            };
+            loads.extend(has_headers.then(|| Segment { flags, has_headers: true, ..Segment::of(PT_LOAD, Vec::new()) }));
         }
         for index in loaded {
             let section = &self.sections[index];
@@ -209,7 +247,7 @@ impl<'a> Layout<'a> {
             || segment.sections.iter().map(|&index| &self.sections[index]).filter(|section| section.takes_memory());
         let section_align = sections().map(|section| section.header.align).max().unwrap_or(1);
         let page = if link.options.nmagic { section_align } else { link.page_size() };
-        let first = sections().next();
+        let first = sections().min_by_key(|section| section.header.address);
         let mut address = first.map_or(0, |first| first.header.address);
         let mut offset = self.loaded_size.wrapping_add(address.wrapping_sub(self.loaded_size) % page);
         let mut file_size = 0;
@@ -233,6 +271,7 @@ impl<'a> Layout<'a> {
             .unwrap_or_else(|| sections().fold(PF_R, |all, section| all | link.permissions(section.header.flags)));
         let load_address =
             segment.load_address.unwrap_or(address.wrapping_add(sections().next().map_or(0, load_distance)));
+        let load_address = link.options.physical_image_base.filter(|_| segment.has_headers).unwrap_or(load_address);
         // A stricter alignment shows only if the offset allows it; it then makes the loader align the whole image.
         let align = if link.options.is_pic() { page.max(section_align) } else { page };
         offset = if segment.has_headers { offset } else { offset.wrapping_add(address.wrapping_sub(offset) % align) };
@@ -271,6 +310,20 @@ impl<'a> Layout<'a> {
         }
     }
 
+    /// A TLS template of zeros alone has no place in the file. Its offset only has to agree with its address.
+    fn place_empty_template(&mut self, link: &Link) {
+        let template = self.sections_where(|section| section.header.has(SHF_TLS));
+        if let Some(&first) = template.first()
+            && template.iter().all(|&index| self.sections[index].file_size() == 0)
+        {
+            let SectionHeader { address, align, .. } = self.sections[first].header;
+            let page_start = address - address % link.page_size().max(align);
+            for index in template {
+                self.sections[index].header.offset = self.sections[index].header.address.wrapping_sub(page_start);
+            }
+        }
+    }
+
     /// A segment that is not loadable.
     fn describe(&self, link: &Link, segment: &Segment) -> ProgramHeader {
         let mut header = ProgramHeader { kind: segment.kind, flags: PF_R, align: 1, ..ProgramHeader::default() };
@@ -286,7 +339,7 @@ impl<'a> Layout<'a> {
             }
         }
         match segment.kind {
-            PT_PHDR => {
+            PT_PHDR if self.program_headers.is_none() => {
                 let offset = size_of::<FileHeader>() as u64;
                 let (address, size) =
                     (self.header_address.unwrap_or(0).wrapping_add(offset), self.headers_size() - offset);

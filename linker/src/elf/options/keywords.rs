@@ -22,6 +22,8 @@ flags! { KEYWORDS, |parser, o, v|
     "notext textoff" "Allow relocations in read-only sections" => o.text_relocs = Some(Severity::Ignore);
     "copyreloc" "Allow copy relocations" => o.no_copy_relocs = false;
     "nocopyreloc" "Make no copy relocations" => o.no_copy_relocs = true;
+    "indirect-extern-access" "The same, and tell the loader so" => (o.no_copy_relocs, o.indirect_extern_access) = (true, true);
+    "noindirect-extern-access" "Do not tell it" => o.indirect_extern_access = false;
     "dynamic-undefined-weak" "Resolve undefined weak symbols at run time" => o.dynamic_undefined_weak = Some(true);
     "nodynamic-undefined-weak" "Resolve undefined weak symbols to 0" => o.dynamic_undefined_weak = Some(false);
     "pack-relative-relocs" "Write relative relocations in the RELR format" => o.pack_relative_relocs = true;
@@ -40,6 +42,10 @@ flags! { KEYWORDS, |parser, o, v|
     "sectionheader" "Write section headers" => o.no_section_header = false;
     "nosectionheader" "Write no section headers; implies -s" =>
         (o.no_section_header, o.strip_all, o.strip_debug) = (true, true, true);
+    "dead-reloc-in-nonalloc=GLOB=VALUE" "Write VALUE where these sections refer to dropped code" => {
+        let (glob, value) = super::values::pair(v, "GLOB=VALUE")?;
+        o.tombstones.push((crate::glob::Glob::new(glob), value.number()?))
+    };
     "rodynamic" "Make the dynamic section read-only" => o.read_only_dynamic = true;
     "origin" "Mark the object as using $ORIGIN" => { o.dynamic_flags |= DF_ORIGIN; o.dynamic_flags_1 |= DF_1_ORIGIN };
     "global" "Offer the library's symbols to those loaded later" => o.dynamic_flags_1 |= DF_1_GLOBAL;
@@ -56,6 +62,10 @@ flags! { KEYWORDS, |parser, o, v|
         { o.forced_features |= 1; o.feature_report.push((1, Severity::Warn)) };
     "ibtplt" "x86-64: write a PLT for indirect branch tracking" => o.ibt_plt = true;
     "shstk" "x86-64: mark the output as ready for a shadow stack" => o.forced_features |= 2;
+    "lam-u48" "x86-64: mark the output as ready for 48-bit address masking" => o.forced_features |= 4;
+    "lam-u57" "x86-64: mark the output as ready for 57-bit address masking" => o.forced_features |= 8;
+    "rewrite-endbr" "x86-64: take endbr64 out of functions whose address is never taken" => o.rewrite_endbr = true;
+    "norewrite-endbr" "x86-64: leave it in" => o.rewrite_endbr = false;
     "cet-report=LEVEL" "x86-64: report inputs without IBT or SHSTK: none, warning or error" =>
         o.feature_report = vec![(1, severity(v)?), (2, severity(v)?)];
     "x86-64-baseline" "Mark the output as needing this level" => o.x86_isa_level |= 1;
@@ -78,7 +88,13 @@ flags! { KEYWORDS, |parser, o, v|
 
 flags! { IGNORED, |parser, o, v|
     "combreloc nocombreloc" "Relative relocations always come first" => ();
-    "nocommon nounique nounique-symbol noindirect-extern-access nomark-plt" "This is always so" => ();
+    "nocommon nounique nounique-symbol nomark-plt" "This is always so" => ();
+    "rela nomemory-seal nolrodata-after-bss" "This is always so" => ();
+    "bndplt" "GNU ld ignores this too" => ();
+    "call-nop=PADDING" "A relaxed call is always padded with a prefix" => ();
+    "mark-plt" "Without the mark, the loader leaves the PLT as it is" => ();
+    "report-relative-reloc" "Asks for a listing that kld does not give" => ();
+    "lam-report lam-u48-report lam-u57-report isa-level-report=LEVEL" "Asks for a listing that kld does not give" => ();
     "noextern-protected-data" "Protected data is never copied" => ();
 }
 

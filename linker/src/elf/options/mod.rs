@@ -1,8 +1,11 @@
 //! What GNU ld's command line asks for.
 
+mod inert;
 mod keywords;
+mod llvm;
 mod parse;
 mod table;
+mod values;
 
 use std::ffi::OsString;
 use std::path::PathBuf;
@@ -50,8 +53,8 @@ pub(crate) enum Input {
 pub(crate) enum BuildId {
     #[default]
     None,
-    /// 20 bytes from a quick hash that is not cryptographic.
-    Fast,
+    /// So many bytes from a quick hash that is not cryptographic.
+    Fast(usize),
     /// So many bytes from a cryptographic hash.
     Strong(usize),
     Uuid,
@@ -107,6 +110,8 @@ pub(crate) enum Orphans {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Compression {
     Zlib,
+    /// The older form, in sections named `.zdebug_*`.
+    ZlibGnu,
     Zstd,
 }
 
@@ -120,6 +125,31 @@ pub(crate) enum Icf {
 pub(crate) enum SortSection {
     Name,
     Alignment,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Shuffle {
+    Reverse,
+    Seeded(u64),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum SectionGroup {
+    Text,
+    ReadOnly,
+    Data,
+    Bss,
+}
+
+/// A word of `--section-order`.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) enum OrderItem {
+    /// In the syntax of scripts.
+    Assignment(String),
+    FileHeader,
+    ProgramHeaders,
+    Group(SectionGroup),
+    Section(Vec<u8>),
 }
 
 /// Something to print in place of a link, or before it.
@@ -141,7 +171,10 @@ pub(crate) struct Options {
     pub parallelism: Parallelism,
 
     pub inputs: Vec<Input>,
-    pub response_files: Vec<PathBuf>,
+    /// The whole command line, with its response files read.
+    pub arguments: Vec<OsString>,
+    /// `--remap-inputs`
+    pub remaps: Vec<(Glob, PathBuf)>,
     pub library_paths: Vec<PathBuf>,
     pub no_default_paths: bool,
     pub sysroot: Option<PathBuf>,
@@ -157,6 +190,7 @@ pub(crate) struct Options {
     pub emit_relocs: bool,
     pub relocatable_merge_sections: bool,
     pub define_common: bool,
+    pub no_define_common: bool,
     pub force_group_allocation: bool,
     pub entry: Option<Vec<u8>>,
     pub init: Option<Vec<u8>>,
@@ -175,6 +209,10 @@ pub(crate) struct Options {
     pub warn_unresolved: bool,
     pub noinhibit_exec: bool,
     pub warn_backrefs: bool,
+    pub backrefs_excluded: Vec<Glob>,
+    pub no_fortran_common: bool,
+    pub no_gnu_unique: bool,
+    pub error_script: Option<OsString>,
     pub warn_common: bool,
     pub no_demangle: bool,
 
@@ -188,6 +226,7 @@ pub(crate) struct Options {
     pub version_scripts: Vec<PathBuf>,
     pub no_undefined_version: bool,
     pub default_symver: bool,
+    pub default_imported_symver: bool,
     pub exclude_libs: Vec<Vec<u8>>,
     pub symbolic: Symbolic,
 
@@ -208,16 +247,20 @@ pub(crate) struct Options {
     pub pack_relative_relocs: bool,
     pub no_apply_dynamic_relocs: bool,
     pub no_copy_relocs: bool,
+    pub indirect_extern_access: bool,
     pub dynamic_undefined_weak: Option<bool>,
     pub read_only_dynamic: bool,
     pub text_relocs: Option<Severity>,
 
     pub gc_sections: bool,
     pub gc_keep_exported: bool,
+    pub discarded_sections: Vec<String>,
+    pub start_stop: bool,
     pub start_stop_gc: bool,
     pub start_stop_visibility: Option<u8>,
     pub icf: Option<Icf>,
     pub ignore_data_address_equality: bool,
+    pub ignore_function_address_equality: bool,
     pub keep_unique: Vec<Vec<u8>>,
     pub no_relax: bool,
     pub relax_gp: bool,
@@ -225,11 +268,18 @@ pub(crate) struct Options {
 
     pub image_base: Option<u64>,
     pub section_starts: Vec<(Vec<u8>, u64)>,
+    /// `-Trodata-segment` and `-Tldata-segment`, by the name that `SEGMENT_START` uses.
+    pub segment_starts: Vec<(&'static str, u64)>,
+    pub section_aligns: Vec<(Vec<u8>, u64)>,
+    pub section_order: Vec<OrderItem>,
+    pub physical_image_base: Option<u64>,
     pub max_page_size: Option<u64>,
     pub common_page_size: Option<u64>,
     /// Unset: code is separate if pages are small enough for that to cost little.
     pub separation: Option<Separation>,
     pub no_rosegment: bool,
+    pub execute_only: bool,
+    pub rwx_segments: Severity,
     pub no_relro: bool,
     /// `-n`: segments are not aligned to pages.
     pub nmagic: bool,
@@ -237,6 +287,7 @@ pub(crate) struct Options {
     pub omagic: bool,
     pub exec_stack: Option<bool>,
     pub no_warn_exec_stack: bool,
+    pub error_exec_stack: bool,
     pub no_gnu_stack: bool,
     pub stack_size: u64,
     pub keep_text_prefix: bool,
@@ -246,6 +297,10 @@ pub(crate) struct Options {
     pub sort_section: Option<SortSection>,
     pub sort_common_ascending: bool,
     pub symbol_ordering_file: Option<PathBuf>,
+    pub warn_symbol_ordering: bool,
+    pub section_ordering_file: Option<PathBuf>,
+    /// Each with the input sections that it is limited to.
+    pub shuffles: Vec<(Option<Glob>, Shuffle)>,
     pub no_check_sections: bool,
     pub no_section_header: bool,
 
@@ -260,6 +315,7 @@ pub(crate) struct Options {
     pub feature_report: Vec<(u32, Severity)>,
     pub x86_isa_level: u32,
     pub ibt_plt: bool,
+    pub rewrite_endbr: bool,
     pub pac_plt: bool,
 
     pub strip_all: bool,
@@ -267,13 +323,26 @@ pub(crate) struct Options {
     pub discard: Discard,
     pub retain_symbols_file: Option<PathBuf>,
     pub compress_debug: Option<Compression>,
+    /// `--compress-sections`: the sections, the format and its level.
+    pub compress_sections: Vec<(Glob, Option<Compression>, Option<u8>)>,
     pub gdb_index: bool,
+    /// Empty: beside the output.
+    pub separate_debug_file: Option<PathBuf>,
+    /// What a reference to dropped code becomes, by the referring section.
+    pub tombstones: Vec<(Glob, u64)>,
+    pub import_library: Option<PathBuf>,
 
     pub trace: bool,
     pub trace_symbols: Vec<Vec<u8>>,
     /// `-` is standard output.
     pub map: Option<PathBuf>,
+    pub map_locals: bool,
+    pub no_map_discarded: bool,
     pub cref: bool,
+    pub print_dependencies: bool,
+    pub archive_stats: Option<PathBuf>,
+    /// Empty: beside the output.
+    pub reproduce: Option<PathBuf>,
     pub dependency_file: Option<PathBuf>,
     pub print_gc_sections: bool,
     pub print_icf_sections: bool,

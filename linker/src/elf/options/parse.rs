@@ -1,14 +1,14 @@
 //! GNU ld's argument syntax: long flags take one dash or two, and their order matters.
 
+use std::ffi::OsString;
 use std::fmt::Write;
 use std::os::unix::ffi::OsStrExt;
 
-use super::{Input, InputMode, Options, keywords, table};
+use super::{Input, InputMode, Options, inert, keywords, llvm, table};
 use crate::diagnostics::{Result, bail, error};
 use crate::elf::arch::Machine;
 pub(super) use crate::flag_value::Value;
 use crate::manual::{self, Topic};
-use crate::response::Arguments;
 use crate::session::Session;
 use crate::suggest::nearest;
 
@@ -49,6 +49,11 @@ impl Flag {
         self.syntax[..self.syntax.find(['[', '=']).unwrap_or(self.syntax.len())].split(' ')
     }
 
+    /// Each name with its dashes, or with `prefix` in their place.
+    pub fn spellings(&self, prefix: Option<&str>) -> impl Iterator<Item = String> {
+        self.names().map(move |name| format!("{}{name}", prefix.unwrap_or(if name.len() == 1 { "-" } else { "--" })))
+    }
+
     fn has_name(&self, name: &[u8]) -> bool {
         // The quick search first: splitting every flag's names would show in a small link's time.
         self.syntax.len() >= name.len()
@@ -66,13 +71,13 @@ impl Flag {
 }
 
 fn all_flags() -> impl Iterator<Item = &'static Flag> {
-    table::FLAGS.iter().chain(table::IGNORED)
+    table::FLAGS.iter().chain(llvm::FLAGS).chain(inert::IGNORED)
 }
 
-pub(crate) fn parse(arguments: Arguments, session: &Session) -> Result<Options> {
-    let options = Options { response_files: arguments.response_files, ..Options::default() };
+pub(crate) fn parse(arguments: Vec<OsString>, session: &Session) -> Result<Options> {
+    let options = Options::default();
     let mut parser = Parser { options, session, mode: InputMode::default(), saved_modes: Vec::new(), open_groups: 0 };
-    let mut words = arguments.words.iter().map(|word| word.as_bytes());
+    let mut words = arguments.iter().map(|word| word.as_bytes());
     while let Some(word) = words.next() {
         if word.len() < 2 || word[0] != b'-' {
             parser.options.inputs.push(Input::File(Value(word).os(), parser.mode));
@@ -89,7 +94,7 @@ pub(crate) fn parse(arguments: Arguments, session: &Session) -> Result<Options> 
         session.diagnostics.keep_going(applied);
     }
     parser.options.inputs.extend(std::iter::repeat_n(Input::EndGroup, parser.open_groups));
-    Ok(parser.options)
+    Ok(Options { arguments, ..parser.options })
 }
 
 fn find(word: &[u8]) -> Result<(&'static Flag, Option<Value<'_>>)> {
@@ -100,6 +105,9 @@ fn find(word: &[u8]) -> Result<(&'static Flag, Option<Value<'_>>)> {
     let may_be_long = name.len() > 1 && (has_two_dashes || (name[0] != b'o' && name[0] != b'L'));
     if let Some(flag) = may_be_long.then(|| named(name)).flatten() {
         return Ok((flag, attached));
+    }
+    if let Some(flag) = inert::REFUSED.iter().find(|flag| !name.is_empty() && flag.has_name(name)) {
+        bail!("unsupported option: {}\n  hint: {}", Value(word).text(), flag.help);
     }
     if has_two_dashes {
         let extends = |own: &str| own.len() > 1 && !name.is_empty() && own.as_bytes().starts_with(name);
@@ -133,8 +141,7 @@ pub(super) fn keyword(parser: &mut Parser, word: Value) -> Result<()> {
 pub(crate) fn topics() -> Vec<Topic> {
     let topic = |title, flags: &[Flag], prefix: Option<&str>| {
         let usage = |flag: &Flag| {
-            let dashes = |name: &str| prefix.unwrap_or(if name.len() == 1 { "-" } else { "--" });
-            let names: Vec<_> = flag.names().map(|name| format!("{}{name}", dashes(name))).collect();
+            let names: Vec<_> = flag.spellings(prefix).collect();
             let value = &flag.syntax[flag.syntax.find(['[', '=']).unwrap_or(flag.syntax.len())..];
             let is_short = prefix.is_none() && names.iter().all(|name| name.len() == 2);
             names.join(", ") + &if is_short { value.replacen('=', " ", 1) } else { value.to_owned() }
@@ -144,7 +151,8 @@ pub(crate) fn topics() -> Vec<Topic> {
     vec![
         topic("Options", table::FLAGS, None),
         topic("Keywords", keywords::KEYWORDS, Some("-z ")),
-        topic("Accepted and ignored", table::IGNORED, None),
+        topic("For LLVM's link-time optimization", llvm::FLAGS, None),
+        topic("Accepted and ignored", inert::IGNORED, None),
         topic("Keywords accepted and ignored", keywords::IGNORED, Some("-z ")),
     ]
 }

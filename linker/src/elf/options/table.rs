@@ -3,8 +3,9 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::parse::{Parser, Value, flags, keyword};
-use super::{BuildId, Compression, Discard, Icf, Input, Orphans, OutputType, Query, Severity, SortSection, Symbolic};
-use crate::diagnostics::{Result, bail, error, lock};
+use super::values::*;
+use super::{BuildId, Discard, Icf, Input, Orphans, OutputType, Query, Severity, Shuffle, SortSection, Symbolic};
+use crate::diagnostics::{Result, error, lock};
 use crate::elf::arch::Machine;
 use crate::elf::raw::{DF_1_GROUP, DT_AUDIT, DT_AUXILIARY, DT_DEPAUDIT, DT_FILTER};
 use crate::glob::Glob;
@@ -31,7 +32,7 @@ flags! { FLAGS, |parser, o, v|
         o.relocatable_merge_sections = true;
     "eh-frame-hdr" "Index the unwind tables" => o.eh_frame_hdr = true;
     "no-eh-frame-hdr" "Do not index the unwind tables" => o.eh_frame_hdr = false;
-    "build-id[=STYLE]" "fast (the default), md5, sha1, sha256, uuid, 0xHEX or none" => o.build_id = build_id(v)?;
+    "build-id[=STYLE]" "Identify the output: by default in 20 bytes, or fast, md5, sha1, sha256, uuid, 0xHEX or none" => o.build_id = build_id(v)?;
     "no-build-id" "Write no build id" => o.build_id = BuildId::None;
     "hash-style=STYLE" "sysv, gnu or both (the default)" => (o.no_sysv_hash, o.no_gnu_hash) =
         v.choice(&[("sysv", (false, true)), ("gnu", (true, false)), ("both", (false, false)), ("none", (true, true))])?;
@@ -70,6 +71,8 @@ flags! { FLAGS, |parser, o, v|
     "Y=DIRS" "Search these folders for libraries too" =>
         o.library_paths.extend(v.0.strip_prefix(b"P,").unwrap_or(v.0).split(|&b| b == b':').map(|dir| Value(dir).os()));
     "rpath-link=DIRS" "Search here for the dependencies of shared libraries" => o.rpath_link.push(v.os());
+    "remap-inputs=GLOB=FILE" "Read FILE in place of the inputs that match; /dev/null drops them" => o.remaps.push(remap(v)?);
+    "remap-inputs-file=FILE" "Read such pairs from FILE, one a line" => o.remaps.extend(remaps_in(parser.session, v.os())?);
 
     "e entry=SYMBOL" "Start the program at this symbol or address" => o.entry = Some(v.bytes());
     "init=SYMBOL" "Call SYMBOL on loading" => o.init = Some(v.bytes());
@@ -97,9 +100,17 @@ flags! { FLAGS, |parser, o, v|
     "noinhibit-exec" "Write the output despite undefined or duplicate symbols" => o.noinhibit_exec = true;
     "warn-backrefs" "Warn of references to earlier libraries, which GNU ld rejects" => o.warn_backrefs = true;
     "no-warn-backrefs" "Accept them silently" => o.warn_backrefs = false;
+    "warn-backrefs-exclude=GLOB" "Do not warn of those to these libraries" => o.backrefs_excluded.push(Glob::new(v.0));
+    "error-handling-script=PROGRAM" "Run PROGRAM on each missing library and undefined symbol" => o.error_script = Some(v.os());
     "warn-common" "Warn when a common symbol is combined with another" => o.warn_common = true;
     "no-warn-common" "Combine them silently" => o.warn_common = false;
     "d dc dp" "Allocate common symbols even with -r" => o.define_common = true;
+    "no-define-common" "Leave a library's common symbols undefined" => o.no_define_common = true;
+    "fortran-common" "Load an archive's definition of a common symbol" => o.no_fortran_common = false;
+    "no-fortran-common" "Load no member for a common symbol" => o.no_fortran_common = true;
+    "gnu-unique" "Keep the binding STB_GNU_UNIQUE" => o.no_gnu_unique = false;
+    "no-gnu-unique" "Write such symbols as plain global ones" => o.no_gnu_unique = true;
+    "start-stop" "Define __start_ and __stop_ symbols for every section" => o.start_stop = true;
     "force-group-allocation" "Dissolve section groups even with -r" => o.force_group_allocation = true;
 
     "E export-dynamic" "Export all global symbols from an executable" => o.export_dynamic = true;
@@ -116,6 +127,8 @@ flags! { FLAGS, |parser, o, v|
     "undefined-version" "Let a version script name absent symbols" => o.no_undefined_version = false;
     "no-undefined-version" "Fail if a version script names an absent symbol" => o.no_undefined_version = true;
     "default-symver" "Give unversioned symbols the library's name as their version" => o.default_symver = true;
+    "default-imported-symver" "Give unversioned imports their library's name as their version" =>
+        o.default_imported_symver = true;
     "exclude-libs=NAMES" "Export nothing from these archives, or from ALL" =>
         o.exclude_libs.extend(v.0.split(|byte| b",:".contains(byte)).map(<[u8]>::to_vec));
     "Bsymbolic" "Bind a library's references to its own definitions" => o.symbolic = Symbolic::All;
@@ -143,10 +156,13 @@ flags! { FLAGS, |parser, o, v|
         o.text_relocs = o.text_relocs.filter(|&old| old == Severity::Error).or(Some(Severity::Warn));
 
     "gc-keep-exported" "Keep all global symbols that are not hidden" => o.gc_keep_exported = true;
+    "discard-section=GLOB" "Drop the input sections that match" => o.discarded_sections.push(v.text().into());
+    "no-discard-section=GLOB" "Undo --discard-section=GLOB" => o.discarded_sections.retain(|own| *own != v.text());
     "icf=MODE" "Fold identical sections: none, safe or all" =>
         o.icf = v.choice(&[("none", None), ("safe", Some(Icf::Safe)), ("all", Some(Icf::All))])?;
     "no-icf" "Fold no sections" => o.icf = None;
     "ignore-data-address-equality" "Let --icf=all fold read-only data too" => o.ignore_data_address_equality = true;
+    "ignore-function-address-equality" "Let --icf=safe fold all code" => o.ignore_function_address_equality = true;
     "keep-unique=SYMBOL" "Never fold SYMBOL's section" => o.keep_unique.push(v.bytes());
     "relax" "Rewrite instructions into cheaper ones" => o.no_relax = false;
     "no-relax" "Rewrite only the instructions that need it" => o.no_relax = true;
@@ -160,13 +176,24 @@ flags! { FLAGS, |parser, o, v|
     "Ttext=HEX" "Put .text at this address" => o.section_starts.push((b".text".to_vec(), v.address()?));
     "Tdata=HEX" "Put .data at this address" => o.section_starts.push((b".data".to_vec(), v.address()?));
     "Tbss=HEX" "Put .bss at this address" => o.section_starts.push((b".bss".to_vec(), v.address()?));
+    "Trodata-segment=HEX" "Put the read-only data at this address" => o.segment_starts.push(("rodata-segment", v.address()?));
+    "Tldata-segment=HEX" "x86-64: put the large data at this address" => o.segment_starts.push(("ldata-segment", v.address()?));
     "section-start=SECTION=HEX" "Put SECTION at this address" => {
-        let (name, Some(address)) = v.pair() else { bail!("expected SECTION=ADDRESS") };
+        let (name, address) = pair(v, "SECTION=ADDRESS")?;
         o.section_starts.push((name.to_vec(), address.address()?))
     };
+    "section-align=SECTION=SIZE" "Align SECTION at least so strictly" => {
+        let (name, align) = pair(v, "SECTION=ALIGNMENT")?;
+        o.section_aligns.push((name.to_vec(), align.power_of_two()?))
+    };
+    "section-order=WORDS" "Lay out sections, TEXT, RODATA, DATA, BSS, EHDR and PHDR in this order" => set_section_order(o, v)?;
+    "physical-image-base=ADDRESS" "Load the segments one after another from ADDRESS" => o.physical_image_base = Some(v.number()?);
     "n nmagic" "Do not align segments to pages; implies -Bstatic" => (o.nmagic, parser.mode.static_only) = (true, true);
     "N omagic" "As -n, with writable code" => (o.nmagic, o.omagic, parser.mode.static_only) = (true, true, true);
     "no-omagic" "Undo -N" => (o.nmagic, o.omagic) = (false, false);
+    "no-nmagic" "Undo -n" => o.nmagic = o.omagic;
+    "execute-only" "Make code not readable" => o.execute_only = true;
+    "no-execute-only" "Leave it readable" => o.execute_only = false;
     "rosegment" "Keep read-only data out of the code segment" => o.no_rosegment = false;
     "no-rosegment" "Put read-only data in the code segment" => o.no_rosegment = true;
     "unique[=GLOB]" "Give each such input section an output section of its own" =>
@@ -179,13 +206,24 @@ flags! { FLAGS, |parser, o, v|
     "sort-common[=ORDER]" "Sort common symbols by alignment: descending (the default) or ascending" =>
         o.sort_common_ascending = v.choice(&[("", false), ("descending", false), ("ascending", true)])?;
     "symbol-ordering-file=FILE" "Put these symbols' sections first, in order" => o.symbol_ordering_file = Some(v.os());
+    "warn-symbol-ordering" "Warn of the symbols in it that no object defines" => o.warn_symbol_ordering = true;
+    "no-warn-symbol-ordering" "Skip them silently" => o.warn_symbol_ordering = false;
+    "section-ordering-file=FILE" "Put the input sections that it lists first, in order" => o.section_ordering_file = Some(v.os());
+    "shuffle-sections[=[GLOB=]SEED]" "Shuffle the input sections; at random without a seed" => o.shuffles.push(shuffle(v)?);
+    "reverse-sections" "Reverse their order" => o.shuffles.push((None, Shuffle::Reverse));
     "check-sections" "Fail if sections overlap" => o.no_check_sections = false;
     "no-check-sections" "Let sections overlap" => o.no_check_sections = true;
-    "warn-execstack" "Warn when an input makes the stack executable" => o.no_warn_exec_stack = false;
+    "warn-execstack warn-execstack-objects" "Warn when an input makes the stack executable" => o.no_warn_exec_stack = false;
     "no-warn-execstack" "Allow that silently" => o.no_warn_exec_stack = true;
+    "error-execstack" "Make that warning an error" => o.error_exec_stack = true;
+    "no-error-execstack" "Leave it a warning" => o.error_exec_stack = false;
+    "warn-rwx-segments" "Warn of segments that are both writable and executable" =>
+        if o.rwx_segments == Severity::Ignore { o.rwx_segments = Severity::Warn };
+    "no-warn-rwx-segments" "Allow them silently" => o.rwx_segments = Severity::Ignore;
+    "error-rwx-segments" "Fail on them" => o.rwx_segments = Severity::Error;
+    "no-error-rwx-segments" "At most warn of them" => if o.rwx_segments == Severity::Error { o.rwx_segments = Severity::Warn };
     "oformat=FORMAT" "binary: write a memory image without headers" => o.raw_binary = is_binary(v)?;
-    "package-metadata[=JSON]" "Write a .note.package section" =>
-        o.package_metadata = (!v.0.is_empty()).then(|| percent_decode(v.0));
+    "package-metadata[=JSON]" "Write a .note.package section" => o.package_metadata = package_metadata(v)?;
 
     "s strip-all" "Write no symbol table and no debug information" => (o.strip_all, o.strip_debug) = (true, true);
     "S strip-debug" "Write no debug information" => o.strip_debug = true;
@@ -194,10 +232,12 @@ flags! { FLAGS, |parser, o, v|
     "discard-none" "Keep all local symbols" => o.discard = Discard::None;
     "retain-symbols-file=FILE" "Keep only these symbols in the symbol table" => o.retain_symbols_file = Some(v.os());
     "q emit-relocs" "Keep the relocations in the output" => o.emit_relocs = true;
-    "compress-debug-sections=FORMAT" "none, zlib, zlib-gabi or zstd" => o.compress_debug = v.choice(&[
-        ("none", None), ("zlib", Some(Compression::Zlib)), ("zlib-gabi", Some(Compression::Zlib)),
-        ("zstd", Some(Compression::Zstd)),
-    ])?;
+    "compress-debug-sections=FORMAT" "none, zlib, zlib-gabi, zlib-gnu or zstd" => o.compress_debug = compression(v)?;
+    "compress-sections=GLOB=FORMAT" "Compress these unloaded sections; FORMAT:LEVEL sets a level" =>
+        o.compress_sections.push(compression_rule(v)?);
+    "separate-debug-file[=FILE]" "Move the debug information to FILE, by default OUTPUT.dbg" => o.separate_debug_file = Some(v.os());
+    "no-separate-debug-file" "Keep it in the output" => o.separate_debug_file = None;
+    "out-implib=FILE" "Write an object with the addresses of the global symbols" => o.import_library = Some(v.os());
     "gdb-index" "Write a .gdb_index section" => o.gdb_index = true;
     "no-gdb-index" "Write no .gdb_index section" => o.gdb_index = false;
 
@@ -205,7 +245,16 @@ flags! { FLAGS, |parser, o, v|
     "y trace-symbol=SYMBOL" "Print the files that use or define SYMBOL" => o.trace_symbols.push(v.bytes());
     "M print-map" "Print a link map" => o.map = Some("-".into());
     "Map=FILE" "Write a link map" => o.map = Some(v.os());
+    "print-map-locals" "List local symbols in the map too" => o.map_locals = true;
+    "no-print-map-locals" "List only global ones" => o.map_locals = false;
+    "print-map-discarded" "List the discarded sections in the map" => o.no_map_discarded = false;
+    "no-print-map-discarded" "Do not list them" => o.no_map_discarded = true;
     "cref" "List who defines and uses each symbol" => o.cref = true;
+    "print-dependencies" "List which section uses which, and for what symbol" => o.print_dependencies = true;
+    "print-archive-stats=FILE" "Write how many members of each archive were loaded" => o.archive_stats = Some(v.os());
+    "reproduce=FILE" "Write the inputs and the command line to a tar file" => o.reproduce = Some(v.os());
+    "repro" "The same, to OUTPUT.repro.tar" => o.reproduce = Some("".into());
+    "rsp-quoting=STYLE" "posix, the only style of response file" => v.choice(&[("posix", ())])?;
     "dependency-file=FILE" "Write the inputs as a Makefile rule" => o.dependency_file = Some(v.os());
     "print-gc-sections" "List the sections that --gc-sections drops" => o.print_gc_sections = true;
     "no-print-gc-sections" "Do not list them" => o.print_gc_sections = false;
@@ -232,39 +281,11 @@ flags! { FLAGS, |parser, o, v|
     "time stats perf" "Print each pass's time" => parser.session.timer.enable();
     "v" "Print the version, then link if there are inputs" => o.print_version = true;
     "V" "As -v, and list the emulations" => (o.print_version, o.print_emulations) = (true, true);
-    "verbose[=LEVEL]" "As -V and -t" => (o.print_version, o.print_emulations, o.verbose) = (true, true, true);
+    "verbose[=LEVEL]" "As -V and -t, and print a script like the default layout" => (o.print_version, o.print_emulations, o.verbose) = (true, true, true);
     "version" "Print the version and exit" => o.query = Some(Query::Version);
     "help target-help" "Print this list and exit" => o.query = Some(Query::Help);
     "print-output-format" "Print the output format and exit" => o.query = Some(Query::OutputFormat);
     "print-sysroot" "Print the sysroot and exit" => o.query = Some(Query::Sysroot);
-}
-
-flags! { IGNORED, |parser, o, v|
-    "O=LEVEL" "kld always merges strings and sizes its hash tables" => ();
-    "EL" "Every supported CPU is little-endian" => ();
-    "g Qy qmagic" "GNU ld ignores these too" => ();
-    "assert=KEYWORD" "GNU ld ignores this too" => ();
-    "G gpsize=SIZE" "Only MIPS uses this" => ();
-    "flto[=JOBS]" "For the compiler driver" => ();
-    "flto-partition fuse-ld=VALUE" "For the compiler driver" => ();
-    "no-keep-memory reduce-memory-overheads no-map-whole-files map-whole-files" "Tunes GNU ld's own memory use" => ();
-    "hash-size max-cache-size=SIZE" "Tunes GNU ld's own memory use" => ();
-    "mmap-output-file no-mmap-output-file quick-exit no-quick-exit" "Tunes how other linkers write and exit" => ();
-    "warn-once" "Each undefined symbol is always reported once" => ();
-    "no-warn-mismatch no-warn-search-mismatch no-warn-rwx-segments no-error-rwx-segments no-error-execstack"
-        "Turns off a message that kld does not give" => ();
-    "warn-rwx-segments warn-constructors warn-multiple-gp warn-section-align warn-alternate-em"
-        "Asks for advice that kld does not give" => ();
-    "warn-symbol-ordering no-warn-symbol-ordering" "Absent symbols in an ordering file are skipped silently" => ();
-    "strip-discarded" "Symbols of discarded sections are always dropped" => ();
-    "print-map-discarded no-print-map-discarded" "The map never lists discarded sections" => ();
-    "no-ld-generated-unwind-info ld-generated-unwind-info" "kld writes no unwind entries for its PLT" => ();
-    "no-call-graph-profile-sort" "kld never sorts by call graph" => ();
-    "fix-cortex-a53-835769 no-fix-cortex-a53-835769" "Compilers work around this erratum themselves" => ();
-    "pic-veneer" "Thunks are always position-independent" => ();
-    "stub-group-size=SIZE" "kld places thunks by their reach" => ();
-    "no-enum-size-warning no-wchar-size-warning" "No supported CPU records these sizes" => ();
-    "check-uleb128 no-check-uleb128" "A ULEB128 pair that does not fit is always an error" => ();
 }
 
 fn open_group(parser: &mut Parser) {
@@ -276,53 +297,4 @@ fn close_group(parser: &mut Parser) -> Result<()> {
     parser.open_groups = parser.open_groups.checked_sub(1).ok_or_else(|| error!("no group is open"))?;
     parser.options.inputs.push(Input::EndGroup);
     Ok(())
-}
-
-fn is_binary(format: Value) -> Result<bool> {
-    let elf = Machine::ALL.map(|machine| (machine.format_name(), false));
-    format.choice(&[&[("binary", true), ("default", false), ("elf", false)], &elf[..]].concat())
-}
-
-fn spare_count(value: Value) -> Result<u64> {
-    Some(value.number()?).filter(|&count| count <= 10_000).ok_or_else(|| error!("the count must be at most 10000"))
-}
-
-fn hex_byte(digits: &[u8]) -> Option<u8> {
-    let digit = |index: usize| char::from(*digits.get(index)?).to_digit(16);
-    Some((digit(0)? * 16 + digit(1)?) as u8)
-}
-
-fn build_id(style: Value) -> Result<BuildId> {
-    if let [b'0', b'x' | b'X', digits @ ..] = style.0 {
-        let digits: Vec<u8> = digits.iter().copied().filter(|byte| !b"-:".contains(byte)).collect();
-        let bytes = digits.chunks(2).map(hex_byte).collect::<Option<_>>();
-        return bytes.map(BuildId::Given).ok_or_else(|| error!("expected an even number of hexadecimal digits"));
-    }
-    use BuildId::{Fast, Strong};
-    style.choice(&[
-        ("", Fast),
-        ("fast", Fast),
-        ("md5", Strong(16)),
-        ("sha1", Strong(20)),
-        ("tree", Strong(20)),
-        ("sha256", Strong(32)),
-        ("uuid", BuildId::Uuid),
-        ("none", BuildId::None),
-    ])
-}
-
-/// JSON is hard to pass through compiler drivers, so it may be written with `%XX` and `%[name]` escapes.
-fn percent_decode(mut text: &[u8]) -> Vec<u8> {
-    const NAMES: [(&str, u8); 6] =
-        [("[comma]", b','), ("[lbrace]", b'{'), ("[rbrace]", b'}'), ("[quot]", b'"'), ("[space]", b' '), ("%", b'%')];
-    let mut decoded = Vec::new();
-    while let [first, rest @ ..] = text {
-        let named = || NAMES.iter().find(|(name, _)| rest.starts_with(name.as_bytes()));
-        let escape =
-            || hex_byte(rest).map(|byte| (byte, 2)).or_else(|| named().map(|(name, byte)| (*byte, name.len())));
-        let (byte, length) = (*first == b'%').then(escape).flatten().unwrap_or((*first, 0));
-        decoded.push(byte);
-        text = &rest[length..];
-    }
-    decoded
 }

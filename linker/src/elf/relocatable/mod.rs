@@ -58,7 +58,7 @@ pub(crate) fn link<'a>(session: &'a Session, options: &'a Options, inputs: Input
     image.assign_symbol_values();
     let tables = timer.time("convert relocations", || Tables::new(image, frames, &unwind))?;
     report::after_writing(link)?;
-    if options.map.is_some() || options.cref {
+    if link.map_path().is_some() || options.cref {
         map::write(Renderer { image, synthetic: &synthetic })?;
     }
     let appended = tables.append_to(link, &mut layout);
@@ -69,10 +69,10 @@ pub(crate) fn link<'a>(session: &'a Session, options: &'a Options, inputs: Input
         |file| link.sections.live(file).for_each(|index| link.sections.set_link(link.sections.id(file, index), 0));
     (0..link.inputs.objects.len()).into_par_iter().for_each(forget);
     let image = &Image { link, merged, slots, allocations, layout: &layout };
-    debug::prepare(Renderer { image, synthetic: &synthetic })?.apply(&mut layout);
+    debug::prepare(Renderer { image, synthetic: &synthetic })?.apply(link, &mut layout);
     layout.finish(link)?;
     let image = &Image { link, merged, slots, allocations, layout: &layout };
-    super::write_and_commit(Renderer { image, synthetic: &synthetic })
+    super::write_and_commit(Renderer { image, synthetic: &synthetic }, None)
 }
 
 fn check_request(options: &Options, inputs: &Inputs) -> Result<()> {
@@ -84,6 +84,9 @@ fn check_request(options: &Options, inputs: &Inputs) -> Result<()> {
         (options.no_section_header, "-z nosectionheader"),
         (options.icf.is_some(), "--icf"),
         (options.gdb_index, "--gdb-index"),
+        (options.separate_debug_file.is_some(), "--separate-debug-file"),
+        (!options.section_order.is_empty(), "--section-order"),
+        (options.rewrite_endbr, "-z rewrite-endbr"),
     ];
     if let Some((_, other)) = conflicts.iter().find(|(is_given, _)| *is_given) {
         bail!("-r cannot be combined with {other}");

@@ -12,8 +12,10 @@ use crate::diagnostics::Result;
 use crate::elf::Link;
 use crate::elf::image::Image;
 use crate::elf::input::SymbolId;
+use crate::elf::input::object::Object;
 use crate::elf::layout::{Member, OutputSection, Source};
 use crate::elf::raw::*;
+use crate::elf::sections::State;
 use crate::elf::symbols::Definition;
 use crate::elf::synthetic::Synthetic;
 use crate::elf::write::Renderer;
@@ -21,23 +23,51 @@ use crate::elf::write::Renderer;
 pub(crate) fn write(renderer: Renderer) -> Result<()> {
     let link = renderer.image.link;
     let mut text = String::new();
-    if link.options.map.is_some() {
+    if link.map_path().is_some() {
         text += &loaded_members(link);
+        if !link.options.no_map_discarded {
+            text += &discarded_sections(link);
+        }
         text += &memory_regions(renderer.image);
         text += &memory_map(renderer);
     }
     if link.options.cref {
         text += &cross_references(link);
     }
-    write_text(&link.options.map.as_deref().map_or("-".into(), |path| map_path(link, path)), text)
+    write_text(&link.map_path().unwrap_or_else(|| "-".into()), text)
 }
 
-/// A folder gets a map that is named after the output.
-fn map_path(link: &Link, path: &Path) -> PathBuf {
-    match link.inputs.output_path().file_name() {
-        Some(output) if path.is_dir() => path.join(output).with_added_extension("map"),
-        _ => path.to_owned(),
+impl Link<'_> {
+    /// A folder gets a map that is named after the output, and `%` stands for the output's path.
+    pub fn map_path(&self) -> Option<PathBuf> {
+        let path = self.options.map.as_deref().or(self.inputs.directives.map.map(Path::new))?;
+        let output = self.inputs.output_path();
+        Some(match path.to_str().and_then(|path| path.split_once('%')) {
+            Some((before, after)) => {
+                format!("{before}{}{}", output.display(), if after.is_empty() { ".map" } else { after }).into()
+            }
+            None if path.is_dir() => path.join(output.file_name()?).with_added_extension("map"),
+            None => path.to_owned(),
+        })
     }
+}
+
+fn discarded_sections(link: &Link) -> String {
+    let of_object = |(file, object): (usize, &Object)| {
+        let mut text = String::new();
+        for (index, header) in
+            (0..).zip(object.file.sections).filter(|(_, header)| header.has(SHF_ALLOC) && header.kind != SHT_NOTE)
+        {
+            let is_live = link.sections.state(link.sections.id(file, index)).contains(State::LIVE);
+            if !is_live && !link.sections.notes[file].unwind_tables.contains(&index) {
+                column(&mut text, format_args!(" {}", object.file.display_name(header)), 16);
+                let _ = writeln!(text, "{:#018x} {:#10x} {}", 0, { header.size }, object.origin);
+            }
+        }
+        text
+    };
+    let text: String = link.inputs.objects.par_iter().enumerate().map(of_object).collect();
+    if text.is_empty() { text } else { format!("\nDiscarded input sections\n\n{text}") }
 }
 
 /// Writes `name` and pads it to `width`. A name that leaves no room gets a line of its own.
@@ -68,8 +98,8 @@ fn memory_regions(image: &Image) -> String {
     text
 }
 
-/// A global symbol, by the place that defines it: an input section's id or, above those, a synthetic section's number.
-type PlacedSymbol = (u64, u64, SymbolId);
+/// A symbol's place, address and name. The place is an input section's id or, above those, a synthetic section's number.
+type PlacedSymbol<'a> = (u64, u64, &'a [u8]);
 
 fn place_of(link: &Link, source: Source) -> u64 {
     match source {
@@ -79,7 +109,7 @@ fn place_of(link: &Link, source: Source) -> u64 {
 }
 
 /// Sorted by place, address and name. The symbols of a folded section stand under the one that stays.
-fn placed_symbols(image: &Image, synthetic: &[Synthetic]) -> Vec<PlacedSymbol> {
+fn placed_symbols<'a>(image: &Image<'_, 'a>, synthetic: &[Synthetic]) -> Vec<PlacedSymbol<'a>> {
     let link = image.link;
     let kept: HashMap<_, _> = link.sections.aliases.iter().copied().collect();
     let owned = link.inputs.objects.par_iter().zip(&link.symbols.owned);
@@ -88,14 +118,22 @@ fn placed_symbols(image: &Image, synthetic: &[Synthetic]) -> Vec<PlacedSymbol> {
         .filter_map(|id| {
             let section = link.symbols[id].section();
             let place = kept.get(&section).unwrap_or(&section).0;
-            link.sections.has_address(section).then(|| (place.into(), link.symbols[id].value(), id))
+            link.sections.has_address(section).then(|| (place.into(), link.symbols[id].value(), link.inputs.name(id)))
         });
     let mut symbols: Vec<PlacedSymbol> = defined.collect();
     symbols.extend(image.allocations.symbols.iter().filter_map(|(&id, allocation)| {
         let index = synthetic.iter().position(|section| section.role == allocation.role)?;
-        Some((place_of(link, Source::Synthetic(index)), link.symbols[id].value(), id))
+        Some((place_of(link, Source::Synthetic(index)), link.symbols[id].value(), link.inputs.name(id)))
     }));
-    symbols.par_sort_unstable_by_key(|&(place, address, id)| (place, address, link.inputs.name(id)));
+    let listed = link.inputs.objects.par_iter().enumerate().filter(|_| link.options.map_locals);
+    symbols.par_extend(listed.flat_map_iter(|(file, object)| {
+        (1..object.first_global as u32).filter_map(move |index| {
+            let (section, symbol) = link.definition_of(file, index)?;
+            let is_shown = symbol.kind() != STT_SECTION && link.sections.has_address(section);
+            is_shown.then(|| (section.0.into(), image.address_in(section, symbol.value), object.symbol_name(index)))
+        })
+    }));
+    symbols.par_sort_unstable();
     symbols
 }
 
@@ -117,7 +155,7 @@ fn memory_map(renderer: Renderer) -> String {
     }
     text.push('\n');
     for id in link.symbols.provided.iter().map(|provided| provided.id) {
-        symbol_line(&mut text, link, id);
+        symbol_line(&mut text, link, link.symbols[id].value(), link.inputs.name(id));
     }
     let _ = writeln!(text, "OUTPUT({} {})", link.inputs.output_path().display(), link.cpu.format_name);
     text
@@ -140,13 +178,13 @@ fn member_lines(renderer: Renderer, section: &OutputSection, member: &Member, sy
         column(&mut text, format_args!(" {name}"), 16);
         let _ =
             writeln!(text, "{:#018x} {:#10x} {file}", section.header.address.wrapping_add(member.offset), member.size);
-        own.iter().for_each(|symbol| symbol_line(&mut text, link, symbol.2));
+        own.iter().for_each(|symbol| symbol_line(&mut text, link, symbol.1, symbol.2));
     }
     text
 }
 
-fn symbol_line(text: &mut String, link: &Link, id: SymbolId) {
-    let _ = writeln!(text, "{:16}{:#018x}{:16}{}", "", link.symbols[id].value(), "", link.inputs.display_name(id));
+fn symbol_line(text: &mut String, link: &Link, address: u64, name: &[u8]) {
+    let _ = writeln!(text, "{:16}{address:#018x}{:16}{}", "", "", link.inputs.display(name));
 }
 
 /// Each symbol that an object mentions: the file that defines it, and then those that use it.

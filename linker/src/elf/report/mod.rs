@@ -2,10 +2,12 @@
 
 pub(crate) mod listings;
 pub(crate) mod map;
+pub(crate) mod reproduce;
 mod source;
 mod undefined;
 pub(crate) mod why;
 
+use std::ffi::OsStr;
 use std::fmt::Write;
 
 use foldhash::{HashMap, HashSet};
@@ -17,11 +19,12 @@ use super::arch::Fault;
 use super::input::SymbolId;
 use super::input::object::ElfFile;
 use super::layout::Layout;
-use super::options::{OutputType, Severity};
+use super::options::{Options, OutputType, Severity};
 use super::raw::*;
 use super::scan::Needs;
 use super::symbols::{Definition, Flags};
 use crate::diagnostics::{Result, lock};
+use crate::session::Session;
 
 /// Past so many, more messages of the same kind from one object tell nothing new.
 const PER_OBJECT: usize = 5;
@@ -66,13 +69,16 @@ pub(crate) fn after_scanning(link: &Link, needs: &Needs) -> Result<()> {
     let locator = Locator::new(link);
     undefined::report(link, &locator, needs);
     problems(link, &locator, &needs.problems);
+    if needs.has_text_relocations && link.options.text_relocs.is_none_or(|severity| severity == Severity::Warn) {
+        link.report(Severity::Warn, "creating a DT_TEXTREL in an output file, so the loader will write to its code");
+    }
+    interposed_types(link);
     let warns_of_stack = link.options.exec_stack.is_none() && !link.options.no_warn_exec_stack;
     for (object, notes) in link.inputs.objects.iter().zip(&link.sections.notes) {
         if notes.needs_exec_stack && warns_of_stack {
             let hint = "-z execstack says that this is meant; -z noexecstack overrides it";
-            link.session
-                .diagnostics
-                .warn(format_args!("{}: this file requires an executable stack\n  hint: {hint}", object.origin));
+            let severity = if link.options.error_exec_stack { Severity::Error } else { Severity::Warn };
+            link.report(severity, format_args!("{}: requires executable stack\n  hint: {hint}", object.origin));
         }
         for (_, text) in
             warnings_in(&object.file, notes.warnings.iter().copied()).filter(|(symbol, _)| symbol.is_empty())
@@ -81,6 +87,64 @@ pub(crate) fn after_scanning(link: &Link, needs: &Needs) -> Result<()> {
         }
     }
     link.session.diagnostics.check()
+}
+
+impl Link<'_> {
+    pub fn report(&self, severity: Severity, message: impl std::fmt::Display) {
+        match severity {
+            Severity::Ignore => {}
+            Severity::Warn => self.session.diagnostics.warn(message),
+            Severity::Error => self.session.diagnostics.error(message),
+        }
+    }
+}
+
+/// A library that exports a variable under the name of another's function breaks every caller in the process.
+fn interposed_types(link: &Link) {
+    let libraries = link.symbols.needed.iter().filter(|_| link.options.is_shared());
+    for library in libraries.map(|&library| &link.inputs.shared[library]) {
+        for (index, (&id, theirs)) in library.ids.iter().zip(library.symbols).enumerate() {
+            let is_exported =
+                link.symbols[id].flags().contains(Flags::EXPORTED) && library.is_default_definition(index);
+            let Definition::Object { file, index: own } = link.symbols.definition(id) else { continue };
+            let object = &link.inputs.objects[file];
+            let kind = |symbol: &Sym| {
+                if symbol.is_function() {
+                    Some("a function")
+                } else {
+                    (symbol.kind() == STT_OBJECT).then_some("a variable")
+                }
+            };
+            if is_exported
+                && let (Some(own), Some(theirs)) = (kind(&object.symbols[own as usize]), kind(theirs))
+                && own != theirs
+            {
+                let (name, origin, path) = (link.inputs.display_name(id), object.origin, library.path.display());
+                let hint = "rename it, or make it static or hidden";
+                link.session.diagnostics.advise(format_args!(
+                    "symbol type mismatch: {name}\n  {own} in {origin}\n  {theirs} in {path}\n  hint: {hint}"
+                ));
+            }
+        }
+    }
+}
+
+/// `--warn-rwx-segments`
+pub(crate) fn check_segments(link: &Link, layout: &Layout) {
+    for segment in layout.segments.iter().filter(|own| own.kind == PT_LOAD && own.flags & (PF_W | PF_X) == PF_W | PF_X)
+    {
+        let address = segment.address;
+        link.report(link.options.rwx_segments, format_args!("the LOAD segment at {address:#x} has RWX permissions"));
+    }
+}
+
+/// `--error-handling-script`
+pub(crate) fn run_error_script(session: &Session, options: &Options, problem: &str, name: &OsStr) {
+    if let Some(script) = &options.error_script
+        && let Err(cause) = std::process::Command::new(script).arg(problem).arg(name).status()
+    {
+        session.diagnostics.error(format_args!("cannot run {}: {cause}", script.display()));
+    }
 }
 
 pub(crate) fn after_writing(link: &Link) -> Result<()> {
@@ -136,17 +200,22 @@ fn explain(link: &Link, spot: &Spot, problem: &Problem) -> (String, Option<&'sta
         Problem::NeedsPic => {
             let (output, flag) = match link.options.output_type {
                 OutputType::Shared => ("a shared object", "-fPIC"),
-                OutputType::Pie => ("a PIE", "-fPIE or -fPIC"),
+                OutputType::Pie => ("a PIE", "-fPIC or -fPIE"),
                 _ => ("this executable", "-fPIC"),
             };
-            (format!("{relocation} cannot be used when making {output}; recompile with {flag}"), None)
+            (
+                format!(
+                    "relocation {kind} against `{name}` can not be used when making {output}; recompile with {flag}"
+                ),
+                None,
+            )
         }
         Problem::DistanceToAbsolute => (
             format!("{relocation} cannot reach an absolute symbol from position-independent output"),
             Some("recompile with -fPIC"),
         ),
         Problem::TextRelocation => (
-            format!("{relocation} in a read-only section makes the loader write to it (DT_TEXTREL)"),
+            format!("relocation against symbol `{name}' in read-only section ({kind})"),
             Some("recompile with -fPIC, or allow it with -z notext"),
         ),
         Problem::TlsMismatch => {
@@ -165,7 +234,7 @@ fn explain(link: &Link, spot: &Spot, problem: &Problem) -> (String, Option<&'sta
         }
         Problem::Forbidden(from, to) => (format!("prohibited cross reference from {from} to {name} in {to}"), None),
         Problem::Fault(Fault::OutOfRange { value, min, max }) => (
-            format!("{relocation} is out of range: {value} is not in [{min}, {max}]"),
+            format!("{relocation} out of range: {value} is not in [{min}, {max}]"),
             Some("if the program is that large, recompile with a larger -mcmodel"),
         ),
         Problem::Fault(Fault::Misaligned { value, align }) => {

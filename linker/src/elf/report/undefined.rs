@@ -1,5 +1,8 @@
 //! Undefined symbols, each once, with where it is used and the likeliest cause.
 
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+
 use foldhash::HashMap;
 
 use super::Spot;
@@ -7,6 +10,7 @@ use super::source::Locator;
 use crate::elf::Link;
 use crate::elf::input::SymbolId;
 use crate::elf::input::shared::Role;
+use crate::elf::options::Severity;
 use crate::elf::raw::*;
 use crate::elf::scan::Needs;
 use crate::elf::symbols::{Definition, Flags};
@@ -54,16 +58,19 @@ pub(super) fn report(link: &Link, locator: &Locator, needs: &Needs) {
         let (spots, libraries) = &uses[&id];
         let is_hidden = link.symbols[id].flags().contains(Flags::HIDDEN | Flags::UNDEFINED);
         let heading =
-            format!("undefined {}symbol: {}", if is_hidden { "hidden " } else { "" }, inputs.display_name(id));
+            format!("undefined symbol: {}{}", inputs.display_name(id), if is_hidden { " (hidden)" } else { "" });
         let places = spots.iter().map(|spot| locator.describe(spot.file, spot.section, spot.offset, true));
         let places = places.chain(libraries.iter().map(|&library| inputs.shared[library].path.display().to_string()));
         let hint = (position < HINTS).then(|| hint(link, id)).flatten();
         emit(heading + &details(places, spots.len() + libraries.len(), hint));
+        super::run_error_script(session, options, "undefined-symbol", OsStr::from_bytes(inputs.name(id)));
     }
     for name in options.required.iter().filter(|name| inputs.find(name).is_none_or(|id| !is_available(link, id))) {
-        session
-            .diagnostics
-            .error(format_args!("undefined symbol: {}\n  required by --require-defined", inputs.display(name)));
+        let severity = if options.noinhibit_exec { Severity::Warn } else { Severity::Error };
+        link.report(
+            severity,
+            format_args!("undefined symbol: {}\n  required by --require-defined", inputs.display(name)),
+        );
     }
 }
 

@@ -21,6 +21,9 @@ pub(crate) fn explain(link: &Link, frames: &Frames) -> Result<()> {
     if !link.options.why_live.is_empty() {
         live(link, frames);
     }
+    if link.options.print_dependencies {
+        super::listings::dependencies(link);
+    }
     link.options.why_extract.as_ref().map_or(Ok(()), |path| extracted(link, path))
 }
 

@@ -102,6 +102,25 @@ pub enum SectionsItem {
     Overlay(Box<Overlay>),
 }
 
+impl SectionsItem {
+    /// The files that its input section descriptions name without a wildcard.
+    pub fn named_files(&self) -> impl Iterator<Item = &str> {
+        let sections = match self {
+            Self::Output(section) => std::slice::from_ref(&**section),
+            Self::Overlay(overlay) => &overlay.sections,
+            _ => &[],
+        };
+        sections.iter().flat_map(|section| &section.items).filter_map(|item| match &item.value {
+            OutputItem::Input(InputSections { file: FilePattern::Any(name), .. })
+                if !name.contains(['*', '?', '[']) =>
+            {
+                Some(name.as_str())
+            }
+            _ => None,
+        })
+    }
+}
+
 /// An output section's description.
 #[derive(Clone, Debug)]
 pub struct OutputSection {

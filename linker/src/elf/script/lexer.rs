@@ -188,8 +188,10 @@ impl<'a> Lexer<'a> {
     pub fn expected(&self, what: &str) -> ScriptError {
         let found = match self.rest.chars().next() {
             None => "the end of the file".to_owned(),
-            Some('/') if self.rest.starts_with("/*") => return self.position().error("this comment never ends"),
-            Some('"') if !self.rest[1..].contains('"') => return self.position().error("this string never ends"),
+            Some('/') if self.rest.starts_with("/*") => {
+                return self.position().error("unclosed comment: this `/*` has no `*/`");
+            }
+            Some('"') if !self.rest[1..].contains('"') => return self.position().error("unclosed string"),
             Some('"') => "a string".to_owned(),
             Some(first) => match self.peek(Word::Name) {
                 "" => format!("`{}`", first.escape_debug()),

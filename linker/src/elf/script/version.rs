@@ -75,6 +75,12 @@ fn entry(lexer: &mut Lexer, demangled: bool, patterns: &mut Vec<SymbolPattern>) 
         match lexer.word(Word::SymbolPattern) {
             "" => return Err(lexer.expected("a symbol or `}`")),
             "extern" if lexer.at("\"") => lexer.nested(|lexer| language_block(lexer, patterns))?,
+            // A C++ pattern may hold the bracket of `operator[]`; no plain name has one.
+            word if !demangled
+                && word.rsplit_once('[').is_some_and(|(a, b)| !a.ends_with('\\') && !b.contains(']')) =>
+            {
+                return Err(position.error("invalid version pattern: its `[` is never closed"));
+            }
             word => {
                 let (text, is_glob) = exact_name(word).map_or_else(|| (word.to_owned(), true), |name| (name, false));
                 patterns.push(SymbolPattern { text, is_glob, demangled, position });

@@ -1,17 +1,22 @@
 //! The symbols that the linker or a script defines.
 
+use std::collections::BTreeSet;
+
+use rayon::prelude::*;
+
 use super::exports::Exports;
 use super::{Claim, Definition, Flags, Rank, Symbols};
 use crate::diagnostics::Result;
 use crate::elf::arch::GLOBAL_POINTER;
 use crate::elf::directives::{overlay_symbols, symbols_in};
 use crate::elf::input::{Inputs, SymbolId};
-use crate::elf::options::Options;
+use crate::elf::options::{Options, OrderItem};
 use crate::elf::placement::is_c_name;
 use crate::elf::raw::*;
 use crate::elf::script::ast::{Assignment, BinaryOp, Expr, SectionProperty, UnaryOp};
-use crate::elf::sections::Sections;
+use crate::elf::sections::{Sections, State};
 use crate::elf::synthetic::Role;
+use crate::session::Session;
 
 /// Where a linker-defined symbol points.
 #[derive(Clone, Copy)]
@@ -92,7 +97,41 @@ fn unconditional(options: &Options, inputs: &Inputs) -> &'static [&'static str] 
     if options.is_executable() && !inputs.directives.replaces_layout { &UNCONDITIONAL } else { &[] }
 }
 
-pub(super) fn intern_unconditional(options: &Options, inputs: &mut Inputs) -> Result<()> {
+/// The bounds that `--start-stop`, `--physical-image-base` and `--section-order` define, used or not.
+fn requested_bounds<'a>(options: &Options, inputs: &Inputs, sections: &Sections<'a>) -> Vec<(Vec<u8>, Anchor<'a>)> {
+    let header = options.section_order.contains(&OrderItem::FileHeader);
+    let mut bounds = Vec::from_iter(header.then(|| (b"__ehdr_start".to_vec(), Anchor::FileHeader)));
+    if !options.start_stop && options.physical_image_base.is_none() {
+        return bounds;
+    }
+    let used = inputs.objects.par_iter().enumerate().flat_map_iter(|(file, object)| {
+        let ids = (0..object.file.sections.len() as u32).map(move |index| sections.id(file, index));
+        ids.filter(|&id| sections.state(id).contains(State::PLACED | State::ALLOCATED)).map(|id| sections.bucket(id))
+    });
+    let buckets = sections.placement.buckets();
+    let names: BTreeSet<&[u8]> =
+        used.collect::<foldhash::HashSet<u32>>().iter().map(|&own| buckets[own as usize].output).collect();
+    for name in names.into_iter().filter(|name| options.start_stop || is_c_name(name)) {
+        let stem = name.strip_prefix(b".").unwrap_or(name).iter();
+        let stem: Vec<u8> = stem.map(|&byte| if byte.is_ascii_alphanumeric() { byte } else { b'_' }).collect();
+        for (side, end) in [(&b"start_"[..], false), (b"stop_", true)] {
+            bounds.extend(options.start_stop.then(|| ([b"__", side, &stem].concat(), Anchor::Section { name, end })));
+            let physical = || ([b"__phys_", side, &stem].concat(), Anchor::LoadAddress { name, end });
+            bounds.extend(options.physical_image_base.map(|_| physical()));
+        }
+    }
+    bounds
+}
+
+pub(super) fn intern_unconditional<'a>(
+    session: &'a Session,
+    options: &Options,
+    inputs: &mut Inputs<'a>,
+    sections: &Sections,
+) -> Result<()> {
+    for (name, _) in requested_bounds(options, inputs, sections) {
+        inputs.names.intern(session.files.keep(name))?;
+    }
     unconditional(options, inputs).iter().try_for_each(|name| inputs.names.intern(name.as_bytes()).map(drop))
 }
 
@@ -100,6 +139,8 @@ pub(super) fn intern_unconditional(options: &Options, inputs: &mut Inputs) -> Re
 pub(super) fn claim<'a>(options: &Options, inputs: &Inputs<'a>, sections: &Sections<'a>, symbols: &mut Symbols<'a>) {
     let mut wanted: foldhash::HashSet<SymbolId> = inputs.roots.iter().copied().collect();
     wanted.extend(unconditional(options, inputs).iter().filter_map(|name| inputs.find(name.as_bytes())));
+    let requested = requested_bounds(options, inputs, sections);
+    wanted.extend(requested.iter().filter_map(|(name, _)| inputs.find(name)));
     let is_open = |symbols: &Symbols, wanted: &foldhash::HashSet<SymbolId>, id: SymbolId| match symbols.definition(id) {
         Definition::Undefined { .. } => true,
         Definition::Absent => wanted.contains(&id) || symbols[id].flags().contains(Flags::SEEN_BY_SHARED),
@@ -150,8 +191,9 @@ pub(super) fn claim<'a>(options: &Options, inputs: &Inputs<'a>, sections: &Secti
     let mut names: Vec<_> = sections.placement.buckets().iter().map(|bucket| bucket.output).chain(scripted).collect();
     names.retain(|name| is_c_name(name));
     names.sort_unstable();
+    let visibility = options.start_stop_visibility.unwrap_or(STV_PROTECTED);
+    requested.iter().for_each(|(name, anchor)| provide(name, *anchor, visibility));
     for name in names {
-        let visibility = options.start_stop_visibility.unwrap_or(STV_PROTECTED);
         provide(&[b"__start_", name].concat(), Anchor::Section { name, end: false }, visibility);
         provide(&[b"__stop_", name].concat(), Anchor::Section { name, end: true }, visibility);
     }

@@ -26,9 +26,9 @@ pub(crate) fn resolve<'a>(
     session: &'a Session,
     options: &'a Options,
     mut inputs: Inputs<'a>,
-    sections: Sections<'a>,
+    mut sections: Sections<'a>,
 ) -> Result<(Link<'a>, Vec<(usize, u32)>)> {
-    provided::intern_unconditional(options, &mut inputs)?;
+    provided::intern_unconditional(session, options, &mut inputs, &sections)?;
     let mut needed: Vec<usize> = (0..inputs.shared.len()).filter(|&i| inputs.shared[i].role == Role::Needed).collect();
     needed.sort_by_key(|&library| inputs.shared[library].arrival);
     let mut symbols = Symbols {
@@ -43,8 +43,10 @@ pub(crate) fn resolve<'a>(
         versions: Vec::new(),
     };
     let exports = Exports::new(session, options, &inputs, &mut symbols)?;
+    let imports_commons = inputs.directives.no_define_common && options.is_shared();
     let offer = |(file, object): (usize, &Object)| {
-        let commons = offer_object(&symbols, &sections, file, object).map_err(|error| error.at(object.origin));
+        let commons =
+            offer_object(&symbols, &sections, file, object, imports_commons).map_err(|error| error.at(object.origin));
         session.diagnostics.keep_going(commons).unwrap_or_default()
     };
     let commons: Vec<Vec<u32>> = inputs.objects.par_iter().enumerate().map(offer).collect();
@@ -60,6 +62,8 @@ pub(crate) fn resolve<'a>(
     symbols.owned = owned;
     symbols.imported = settle_imports(&symbols, &inputs);
     symbols.commons = combine_commons(session, options, &inputs, &symbols, &commons);
+    let near_commons = symbols.commons.iter().filter(|common| !symbols[common.id].flags().contains(Flags::LARGE));
+    sections.near_size = near_commons.fold(sections.near_size, |sum, common| sum.wrapping_add(common.size));
     let link = Link {
         session,
         options,
@@ -73,7 +77,13 @@ pub(crate) fn resolve<'a>(
 }
 
 /// Returns the indexes of the object's common symbols.
-fn offer_object(symbols: &Symbols, sections: &Sections, file: usize, object: &Object) -> Result<Vec<u32>> {
+fn offer_object(
+    symbols: &Symbols,
+    sections: &Sections,
+    file: usize,
+    object: &Object,
+    imports_commons: bool,
+) -> Result<Vec<u32>> {
     let mut commons = Vec::new();
     let ids = looking_ahead(&object.ids, AHEAD, |&id| symbols.prefetch(id));
     for ((index, symbol), &id) in (object.first_global as u32..).zip(object.globals()).zip(ids) {
@@ -83,6 +93,9 @@ fn offer_object(symbols: &Symbols, sections: &Sections, file: usize, object: &Ob
         let mut flags = Flags::of_visibility(symbol.other);
         let rank = if symbol.is_undefined() || sections.state(sections.id(file, section)).contains(State::DUPLICATE) {
             flags.set(Flags::STRONGLY_REFERENCED, !symbol.is_weak());
+            Rank::Reference
+        } else if symbol.is_common() && imports_commons {
+            flags |= Flags::STRONGLY_REFERENCED;
             Rank::Reference
         } else if symbol.is_common() {
             if !symbol.value.max(1).is_power_of_two() || symbol.value > 1 << 32 || symbol.size >= 1 << 47 {
@@ -247,7 +260,14 @@ impl Settler<'_, '_> {
             is_strong && is_reported && !options.ignored_unresolved.iter().any(|own| own == name),
         );
         let has_loader = options.is_shared() || (self.symbols.is_dynamic && !options.no_interpreter);
-        let may_appear = has_loader && !must_be_local && (is_strong || options.dynamic_undefined_weak.unwrap_or(true));
+        // As in GNU ld, an executable imports a symbol that it was told to ignore only under --export-dynamic.
+        let is_ignored = !is_reported && options.is_executable() && !options.export_dynamic;
+        let is_import = if is_strong {
+            !is_ignored || flags.contains(Flags::DEFINED_BY_SHARED)
+        } else {
+            options.dynamic_undefined_weak.unwrap_or(true)
+        };
+        let may_appear = has_loader && !must_be_local && is_import;
         flags | if may_appear { Flags::PREEMPTIBLE } else { Flags::ABSOLUTE }
     }
 

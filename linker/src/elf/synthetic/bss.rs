@@ -73,14 +73,14 @@ impl Allocations {
         if symbol.visibility() == STV_PROTECTED {
             let hint = "the library would go on using its own; recompile with -fPIC";
             bail!(
-                "cannot make a copy relocation for protected symbol {} of {}\n  hint: {hint}",
+                "cannot create a copy relocation for protected symbol {} of {}\n  hint: {hint}",
                 name(),
                 library.path.display()
             );
         }
         if symbol.section == SHN_ABS {
             bail!(
-                "cannot make a copy relocation for absolute symbol {} of {}; recompile with -fPIC",
+                "cannot create a copy relocation for absolute symbol {} of {}; recompile with -fPIC",
                 name(),
                 library.path.display()
             );

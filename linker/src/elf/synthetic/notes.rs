@@ -11,6 +11,8 @@ use crate::elf::input::object::Object;
 use crate::elf::options::{BuildId, Severity};
 use crate::elf::raw::*;
 
+/// Its bit 0 says that the file reaches other modules' symbols only through the GOT.
+const NEEDED: u32 = 0xb000_8000;
 const X86_ISA_NEEDED: u32 = 0xc000_8002;
 /// Where a note with the owner "GNU" holds its data.
 pub(crate) const NOTE_DATA_OFFSET: u64 = 16;
@@ -77,6 +79,7 @@ impl Properties {
         let mut all = each.reduce_with(combine).unwrap_or_default();
         let features = all.entry(link.cpu.feature_property).or_default();
         *features = (*features | options.forced_features) & !options.denied_features & link.cpu.supported_features;
+        *all.entry(NEEDED).or_default() |= u32::from(options.indirect_extern_access);
         *all.entry(X86_ISA_NEEDED).or_default() |= options.x86_isa_level;
         all.retain(|property, value| {
             rule(link, *property).is_some_and(|rule| *value != 0 || rule == Rule::OrIfAllHaveIt)
@@ -132,8 +135,7 @@ impl BuildId {
     pub fn size(&self) -> usize {
         match self {
             Self::None => 0,
-            Self::Fast => 20,
-            Self::Strong(size) => *size,
+            Self::Fast(size) | Self::Strong(size) => *size,
             Self::Uuid => 16,
             Self::Given(bytes) => bytes.len(),
         }

@@ -1,7 +1,5 @@
 //! `.symtab` and `.strtab`.
 
-use std::borrow::Cow;
-
 use foldhash::HashSet;
 use rayon::prelude::*;
 
@@ -14,7 +12,7 @@ use crate::elf::layout::Contents;
 use crate::elf::options::Discard;
 use crate::elf::raw::*;
 use crate::elf::sections::State;
-use crate::elf::symbols::{Definition, Flags};
+use crate::elf::symbols::Flags;
 use crate::response::decode_text;
 use crate::sys::memory::{looking_ahead, prefetch};
 
@@ -31,7 +29,7 @@ struct Entry {
 enum Part<'a> {
     Null,
     OfObject(usize, Vec<Entry>),
-    Others(Vec<(SymbolId, Cow<'a, [u8]>)>),
+    Others(Vec<(SymbolId, &'a [u8])>),
 }
 
 pub(crate) struct SymbolTable<'a> {
@@ -169,22 +167,13 @@ impl<'a> Chooser<'_, 'a> {
     }
 
     /// The symbols that libraries or the linker define.
-    fn others(&self) -> impl Iterator<Item = (SymbolId, Cow<'a, [u8]>)> {
+    fn others(&self) -> impl Iterator<Item = (SymbolId, &'a [u8])> {
         let Link { inputs, symbols, .. } = self.link;
         let imported = symbols.imported.iter().copied().filter(|&id| symbols[id].flags().contains(Flags::USED));
         imported
             .chain(symbols.provided.iter().map(|provided| provided.id))
             .filter(|&id| self.retains(inputs.name(id)))
-            .map(|id| {
-                let name = inputs.name(id);
-                let version = match symbols.definition(id) {
-                    Definition::Shared { library, index } if !name.contains(&b'@') => {
-                        inputs.shared[library].version(index)
-                    }
-                    _ => None,
-                };
-                (id, version.map_or(name.into(), |version| [name, b"@", version].concat().into()))
-            })
+            .map(|id| (id, inputs.name(id)))
     }
 }
 

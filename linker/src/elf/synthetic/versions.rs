@@ -39,7 +39,8 @@ impl Versions {
         };
         versions.indexes.extend(ids.map(|id| match symbols.definition(id) {
             Definition::Shared { library, index } => {
-                shared[library].version(index).map_or(VER_NDX_GLOBAL, |name| need(library, name))
+                let default = link.options.default_imported_symver.then_some(shared[library].soname);
+                shared[library].version(index).or(default).map_or(VER_NDX_GLOBAL, |name| need(library, name))
             }
             Definition::Undefined { .. } => VER_NDX_GLOBAL,
             _ => symbols.version_index(id),

@@ -9,12 +9,20 @@ use crate::elf::synthetic::Role;
 use crate::elf::synthetic::notes::NOTE_DATA_OFFSET;
 use crate::output::OutputFile;
 
-pub(super) fn of_chunk(style: &BuildId, bytes: &[u8]) -> [u8; 32] {
+pub(crate) fn of_chunk(style: &BuildId, bytes: &[u8]) -> [u8; 32] {
     match style {
-        BuildId::Fast => bytemuck::cast([twox_hash::XxHash3_128::oneshot(bytes).to_le_bytes(), [0; 16]]),
+        BuildId::Fast(_) => bytemuck::cast([twox_hash::XxHash3_128::oneshot(bytes).to_le_bytes(), [0; 16]]),
         BuildId::Strong(_) => blake3::hash(bytes).into(),
         _ => [0; 32],
     }
+}
+
+pub(crate) fn combine(style: &BuildId, chunks: &[[u8; 32]]) -> Result<Vec<u8>> {
+    Ok(match style {
+        BuildId::Given(bytes) => bytes.clone(),
+        BuildId::Uuid => random_uuid().context(|| "cannot read /dev/urandom")?.to_vec(),
+        style => blake3::hash(chunks.as_flattened()).as_bytes()[..style.size()].to_vec(),
+    })
 }
 
 pub(super) fn write(image: &Image, chunks: &[[u8; 32]], output: &OutputFile) -> Result<()> {
@@ -23,11 +31,7 @@ pub(super) fn write(image: &Image, chunks: &[[u8; 32]], output: &OutputFile) -> 
     if section.index == 0 || section.file_size() == 0 {
         return Ok(());
     }
-    let id = match &image.link.options.build_id {
-        BuildId::Given(bytes) => bytes.clone(),
-        BuildId::Uuid => random_uuid().context(|| "cannot read /dev/urandom")?.to_vec(),
-        style => blake3::hash(chunks.as_flattened()).as_bytes()[..style.size()].to_vec(),
-    };
+    let id = combine(&image.link.options.build_id, chunks)?;
     output.write_at(section.header.offset + note.address.wrapping_sub(section.header.address) + NOTE_DATA_OFFSET, &id)
 }
 

@@ -8,37 +8,51 @@ use crate::elf::symbols::Flags;
 
 /// Each run of header bytes, with its offset in the file.
 pub(super) fn all(image: &Image) -> Vec<(u64, Vec<u8>)> {
-    let Image { link, layout, .. } = *image;
+    let layout = image.layout;
     if layout.is_flat {
         return Vec::new();
     }
     let mut sections = vec![SectionHeader::default()];
     sections.extend(layout.kept().map(|section| section.header));
     let has_table = layout.section_table_offset != 0;
-    let mut header = FileHeader {
+    let mut header = file(image);
+    if has_table {
+        let names = sections.len() - 1;
+        set_section_counts(&mut header, &mut sections, names);
+    }
+    let segments = if layout.program_headers.is_some() { &[] } else { &layout.segments[..] };
+    let start = [bytemuck::bytes_of(&header), bytemuck::cast_slice(segments)].concat();
+    let table = has_table.then(|| (layout.section_table_offset, bytemuck::cast_slice(&sections).to_vec()));
+    std::iter::once((0, start)).chain(table).collect()
+}
+
+/// The file header, without the counts of sections.
+pub(crate) fn file(image: &Image) -> FileHeader {
+    let Image { link, layout, .. } = *image;
+    let own_section = layout.program_headers.map(|index| layout.sections[index].header.offset);
+    FileHeader {
         kind: match link.options.output_type {
             OutputType::Executable => ET_EXEC,
             OutputType::Pie | OutputType::Shared => ET_DYN,
             OutputType::Relocatable => ET_REL,
         },
         entry: if link.options.is_relocatable() { 0 } else { entry_address(image) },
-        program_offset: if layout.segments.is_empty() { 0 } else { size_of::<FileHeader>() as u64 },
+        program_offset: if layout.segments.is_empty() {
+            0
+        } else {
+            own_section.unwrap_or(size_of::<FileHeader>() as u64)
+        },
         program_size: if link.options.is_relocatable() { 0 } else { size_of::<ProgramHeader>() as u16 },
         program_count: layout.segments.len() as u16,
         section_offset: layout.section_table_offset,
+        section_size: 0,
         ..link.file_header()
-    };
-    if has_table {
-        let names = sections.len() - 1;
-        set_section_counts(&mut header, &mut sections, names);
     }
-    let start = [bytemuck::bytes_of(&header), bytemuck::cast_slice(&layout.segments)].concat();
-    let table = has_table.then(|| (layout.section_table_offset, bytemuck::cast_slice(&sections).to_vec()));
-    std::iter::once((0, start)).chain(table).collect()
 }
 
 /// Counts that do not fit the file header go in the first section header.
-fn set_section_counts(header: &mut FileHeader, sections: &mut [SectionHeader], names: usize) {
+pub(crate) fn set_section_counts(header: &mut FileHeader, sections: &mut [SectionHeader], names: usize) {
+    header.section_size = size_of::<SectionHeader>() as u16;
     let fits = |count: usize| u16::try_from(count).ok().filter(|&count| count < SHN_LORESERVE);
     (header.section_count, header.names_index) = (fits(sections.len()).unwrap_or(0), fits(names).unwrap_or(SHN_XINDEX));
     sections[0].size = if header.section_count == 0 { sections.len() as u64 } else { 0 };

@@ -1,8 +1,8 @@
 //! The write pass. The file is cut into chunks that fit a CPU's cache; each thread renders one into its buffer, hashes
 //! it for the build id, and writes it out. Every byte is a pure function of the layout, so chunks need no order.
 
-mod build_id;
-mod headers;
+pub(crate) mod build_id;
+pub(crate) mod headers;
 pub(crate) mod relocate;
 
 use std::cmp::Reverse;

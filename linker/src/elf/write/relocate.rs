@@ -343,7 +343,8 @@ impl<'r, 'a> Relocator<'r, 'a> {
     /// Relocates a section that is not loaded, such as debug information. `out` holds its bytes from `origin` on.
     pub fn apply_unloaded<A: Arch>(&self, relocations: &[Rela], origin: u64, out: &mut [u8]) {
         let (name, address) = (self.object.file.name(self.header()), self.address());
-        let tombstone = tombstone(name);
+        let chosen = self.image.link.options.tombstones.iter().rev().find(|(glob, _)| glob.matches(name));
+        let tombstone = chosen.map_or_else(|| tombstone(name), |(_, value)| *value);
         let (sections, types) = (&self.image.link.sections, &A::CPU.relocations);
         for (index, relocation) in relocations.iter().enumerate() {
             prefetch(relocations, index + 32);

@@ -129,9 +129,12 @@ impl Arch for AArch64 {
             TLSLE_MOVW_TPREL_G2..=TLSLE_LDST64_TPREL_LO12_NC
             | TLSLE_LDST128_TPREL_LO12
             | TLSLE_LDST128_TPREL_LO12_NC => Kind::TlsOffset.into(),
-            // A static executable has no loader to fill a descriptor in, so --no-relax does not hold here.
-            TLSDESC_LD_PREL19..=TLSDESC_CALL if is_fixed_tls => rewritten(Kind::TlsOffset, CHEAPER_TLS),
-            TLSDESC_LD_PREL19..=TLSDESC_CALL if mode.is_executable => rewritten(Kind::TlsOffsetSlot, CHEAPER_TLS),
+            TLSDESC_LD_PREL19..=TLSDESC_CALL if is_fixed_tls && mode.rewrites_descriptors => {
+                rewritten(Kind::TlsOffset, CHEAPER_TLS)
+            }
+            TLSDESC_LD_PREL19..=TLSDESC_CALL if mode.rewrites_descriptors => {
+                rewritten(Kind::TlsOffsetSlot, CHEAPER_TLS)
+            }
             TLSDESC_LD_PREL19..=TLSDESC_CALL => Kind::TlsDescriptor.into(),
             _ => Kind::Unknown.into(),
         };
