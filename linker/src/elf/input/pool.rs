@@ -1,5 +1,6 @@
 //! Every object that the link may load, parsed in parallel ahead of the serial choice among them.
 
+use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use foldhash::HashMap;
@@ -62,7 +63,7 @@ pub(super) struct Pool<'a> {
     machine: Machine,
     pub steps: Vec<Step>,
     /// Each library's part of `offers`.
-    pub libraries: Vec<std::ops::Range<usize>>,
+    pub libraries: Vec<Range<usize>>,
     pub offers: Vec<Offer>,
     /// By name: one more than the index of its first offer.
     first_offer: Vec<u32>,
@@ -77,14 +78,35 @@ pub(super) struct Pool<'a> {
 enum Opened<'a> {
     Nothing,
     Objects(Vec<Source<'a>>, bool),
-    Indexed(Archive<'a>, Vec<(&'a [u8], u64)>),
+    Indexed(Archive<'a>, Listing<'a>),
     Shared(Box<Shared<'a>>),
 }
 
 /// Where a library's index comes from.
 enum Index<'a> {
-    Listed(Vec<(&'a [u8], u32)>),
-    OfObjects(std::ops::Range<usize>),
+    /// With the candidate that its first member is.
+    Listed(Vec<(&'a [u8], u64)>, usize),
+    OfObjects(Range<usize>),
+}
+
+/// An archive's index, with its members numbered.
+struct Listing<'a> {
+    names: Vec<(&'a [u8], u64)>,
+    header_offsets: Vec<u64>,
+}
+
+impl<'a> Listing<'a> {
+    fn new(mut names: Vec<(&'a [u8], u64)>) -> Self {
+        let (mut header_offsets, mut numbers) = (Vec::new(), HashMap::default());
+        for of_member in names.chunk_by_mut(|a, b| a.1 == b.1) {
+            let number = *numbers.entry(of_member[0].1).or_insert_with(|| {
+                header_offsets.push(of_member[0].1);
+                header_offsets.len() as u64 - 1
+            });
+            of_member.iter_mut().for_each(|(_, member)| *member = number);
+        }
+        Self { names, header_offsets }
+    }
 }
 
 impl<'a> Pool<'a> {
@@ -112,7 +134,7 @@ impl<'a> Pool<'a> {
         let mut indexes = Vec::new();
         let (eager, at_once) =
             session.timer.time("read archives", || pool.add_entries(entries, shared, &mut indexes))?;
-        let listed = indexes.iter().map(|index| if let Index::Listed(list) = index { list.len() } else { 0 });
+        let listed = indexes.iter().map(|index| if let Index::Listed(list, _) = index { list.len() } else { 0 });
         let more_names = listed.sum::<usize>() * 2 + shared.iter().map(|library| library.symbols.len()).sum::<usize>();
         session.timer.time("read objects", || pool.parse(&at_once, names, more_names))?;
         session.timer.time("read indexes", || pool.add_offers(&indexes, names, shared));
@@ -157,8 +179,12 @@ impl<'a> Pool<'a> {
                     }
                     is_lazy.then(|| Step::Library(indexes.len() - 1))
                 }
-                (Opened::Indexed(archive, index), _) => {
-                    indexes.push(Index::Listed(self.add_archive(archive, index)));
+                (Opened::Indexed(archive, Listing { names, header_offsets }), _) => {
+                    for offset in header_offsets {
+                        self.add_candidate(Source::Indexed(self.archives.len(), offset), false);
+                    }
+                    self.archives.push(archive);
+                    indexes.push(Index::Listed(names, start));
                     Some(Step::Library(indexes.len() - 1))
                 }
                 (Opened::Shared(library), Entry::Shared(_, mode, _)) => {
@@ -196,7 +222,7 @@ impl<'a> Pool<'a> {
             Entry::Archive(file, mode) => {
                 let archive = Archive::parse(file.path, file.data)?;
                 if let Some(index) = if mode.whole_archive { None } else { archive.index()? } {
-                    return Ok(Opened::Indexed(archive, index));
+                    return Ok(Opened::Indexed(archive, Listing::new(index)));
                 }
                 let members = archive.members(files)?.into_iter();
                 let objects = members.filter(|member| member.data.starts_with(MAGIC) || is_bitcode(member.data));
@@ -213,33 +239,16 @@ impl<'a> Pool<'a> {
         self.candidates.push(Candidate { source, progress: Progress::Unread, is_queued: is_queued.into() });
     }
 
-    fn add_archive(&mut self, archive: Archive<'a>, index: Vec<(&'a [u8], u64)>) -> Vec<(&'a [u8], u32)> {
-        let mut by_offset = HashMap::default();
-        let mut last = (u64::MAX, 0);
-        let with_candidate = |(name, offset)| {
-            if last.0 != offset {
-                let candidate = *by_offset.entry(offset).or_insert_with(|| {
-                    self.add_candidate(Source::Indexed(self.archives.len(), offset), false);
-                    self.candidates.len() as u32 - 1
-                });
-                last = (offset, candidate);
-            }
-            (name, last.1)
-        };
-        let listed = index.into_iter().map(with_candidate).collect();
-        self.archives.push(archive);
-        listed
-    }
-
     fn add_offers(&mut self, indexes: &[Index<'a>], names: &Names<'a>, shared: &mut [Shared<'a>]) {
         let offers_of = |index: &Index<'a>| -> Vec<Offer> {
             let offer = |name, candidate| Offer { name, candidate, next: 0 };
             match index {
-                Index::Listed(list) => (list.par_chunks(4096))
+                Index::Listed(list, first) => (list.par_chunks(4096))
                     .flat_map_iter(|chunk| {
                         let mut offers = Vec::with_capacity(chunk.len());
                         let keys = chunk.iter().map(|(name, _)| Key::new(without_default_version(name)));
-                        names.intern_all(keys, |id| offers.push(offer(SymbolId(id), chunk[offers.len()].1)));
+                        let candidate = |position: usize| *first as u32 + chunk[position].1 as u32;
+                        names.intern_all(keys, |id| offers.push(offer(SymbolId(id), candidate(offers.len()))));
                         offers
                     })
                     .collect(),
@@ -255,6 +264,7 @@ impl<'a> Pool<'a> {
             || indexes.par_iter().map(offers_of).collect(),
             || shared.par_iter_mut().for_each(|library| library.intern(names)),
         );
+        self.offers.reserve_exact(lists.iter().map(Vec::len).sum());
         for list in lists {
             self.libraries.push(self.offers.len()..self.offers.len() + list.len());
             self.offers.extend(list);

@@ -3,6 +3,8 @@
 
 use std::collections::BTreeSet;
 
+use rayon::prelude::*;
+
 use super::object::{Object, Use};
 use super::pool::Step;
 use super::shared::Role;
@@ -100,11 +102,11 @@ impl<'a> Inputs<'a> {
     /// Takes members in index order, round after round, until none is wanted.
     fn search(&mut self, library: usize) -> Result<()> {
         let range = self.pool.libraries[library].clone();
-        let is_wanted = |inputs: &Self, offer: usize| {
-            let name = inputs.pool.offers[offer].name;
-            inputs.state(name).may_extract() || inputs.versions_wanted(name).next().is_some()
-        };
-        let mut wanted: BTreeSet<usize> = range.clone().filter(|&offer| is_wanted(self, offer)).collect();
+        let is_wanted = |&offer: &usize| self.state(self.pool.offers[offer].name).may_extract();
+        let mut wanted: BTreeSet<usize> =
+            range.clone().into_par_iter().with_min_len(1 << 14).filter(is_wanted).collect();
+        let by_version = self.selection.versioned.iter().flat_map(|&(_, plain, _)| self.pool.offers_of(plain));
+        wanted.extend(by_version.filter(|offer| range.contains(offer)));
         let mut cursor = 0;
         while let Some(&offer) = wanted.range(cursor..).next().or(wanted.first()) {
             wanted.remove(&offer);
