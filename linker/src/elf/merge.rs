@@ -130,6 +130,7 @@ fn find_starts(data: &[u8], unit: usize, has_strings: bool) -> Vec<Block> {
         last[..rest.len()].copy_from_slice(rest);
         let mut carry = 1;
         for (block, bytes) in blocks.iter_mut().zip(whole.iter().chain([&last])) {
+            prefetch(bytes, 2048);
             let zeros = zero_bytes(bytes);
             (block.starts, carry) = (zeros << 1 | carry, zeros >> 63);
         }

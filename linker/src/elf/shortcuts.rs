@@ -41,6 +41,18 @@ impl Shortcuts {
 
 fn of_object(image: &Image, file: usize) -> Vec<u64> {
     let (sections, symbols, object) = (&image.link.sections, &image.link.symbols, &image.link.inputs.objects[file]);
+    // Garbage collection may leave too few relocations to repay a look at every symbol.
+    let mut counts = sections
+        .live(file)
+        .map(|index| sections.id(file, index))
+        .filter(|&id| !sections.state(id).contains(State::MERGED))
+        .scan(0, |count, id| {
+            *count += object.relocations(sections.link(id)).len();
+            Some(*count)
+        });
+    if image.link.options.gc_sections && !counts.any(|count| count >= object.symbols.len() / 2) {
+        return Vec::new();
+    }
     let plain = |address: u64| if address >> 32 == TAG >> 32 { NONE } else { address };
     let mut table = Vec::with_capacity(object.symbols.len());
     table.extend((0..).zip(&object.symbols[..object.first_global]).map(|(index, symbol)| {

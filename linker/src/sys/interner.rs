@@ -109,9 +109,16 @@ impl<'a> Interner<'a> {
                 *place = key;
                 count += 1;
             }
+            // The strings that the keys will probably be compared with.
+            let (mut likely, mut known) = ([0; BATCH + 1], 0);
             for key in &batch[..count] {
-                let slot = self.slots[self.home(key.hash)].load(Relaxed);
-                prefetch(&self.entries, (slot as u32).saturating_sub(1) as usize);
+                let slot = self.slots[self.home(key.hash)].load(Acquire);
+                likely[known] = (slot as u32).saturating_sub(1);
+                self.prefetch(likely[known]);
+                known += usize::from((slot >> 32) as u32 == key.hash);
+            }
+            for bytes in likely[..known].iter().map(|&id| self.get(id)) {
+                [0, bytes.len() / 2, bytes.len()].into_iter().for_each(|at| prefetch(bytes, at));
             }
             for key in &batch[..count] {
                 found(self.insert(key, &mut ids));

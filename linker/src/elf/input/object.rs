@@ -11,7 +11,7 @@ use crate::diagnostics::{Context, Result, bail, error};
 use crate::elf::lto::is_ir_section;
 use crate::elf::raw::*;
 use crate::sys::interner::Key;
-use crate::sys::memory::prefetch;
+use crate::sys::memory::{looking_ahead, prefetch};
 
 /// Where an object came from, as messages show it.
 #[derive(Clone, Copy)]
@@ -85,6 +85,14 @@ impl<'a> ElfFile<'a> {
     pub fn display_name(&self, section: &SectionHeader) -> Cow<'a, str> {
         String::from_utf8_lossy(self.name(section))
     }
+}
+
+/// The symbols, with their names on the way to the cache: a string table need not be in the symbols' order.
+#[inline]
+pub(crate) fn with_names_ahead<'s>(symbols: &'s [Sym], strings: &[u8]) -> impl Iterator<Item = &'s Sym> {
+    looking_ahead(symbols, 12, |symbol| {
+        [0, 64].into_iter().for_each(|line| prefetch(strings, symbol.name as usize + line))
+    })
 }
 
 /// What a file's global symbol asks for or offers; the later kinds win over the earlier.
@@ -221,8 +229,9 @@ impl<'a> Object<'a> {
     pub fn intern(&mut self, names: &Names<'a>, wraps: &[(SymbolId, SymbolId)]) -> Result<()> {
         let (globals, strings) = (self.globals(), self.strings);
         self.ids.reserve_exact(globals.len());
-        self.uses.extend(globals.iter().map(Use::of));
-        let keys = globals.iter().zip(self.first_global as u32..).map(|(symbol, index)| {
+        self.uses.reserve_exact(globals.len());
+        let keys = with_names_ahead(globals, strings).zip(self.first_global as u32..).map(|(symbol, index)| {
+            self.uses.push(Use::of(symbol));
             let rest = strings.get(symbol.name as usize..).unwrap_or_default();
             let end = memchr::memchr2(0, b'@', rest).unwrap_or(rest.len());
             if rest.get(end) != Some(&b'@') {

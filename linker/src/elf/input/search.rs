@@ -129,8 +129,9 @@ impl<'a> Search<'a> {
         // Opening a file costs about as much as linking this many bytes.
         const PER_FILE: u64 = 32 << 10;
         let size = |path: &Path| {
+            // Of a shared library, only the symbols are read.
             let is_shared = memchr::memmem::find(path.as_os_str().as_bytes(), b".so").is_some();
-            PER_FILE + if is_shared { 0 } else { path.metadata().map_or(0, |file| file.len()) }
+            PER_FILE + path.metadata().map_or(0, |file| file.len()) / if is_shared { 16 } else { 1 }
         };
         let mut seen = Vec::new();
         let mut total = 0;

@@ -2,7 +2,9 @@
 
 use std::path::Path;
 
-use super::object::ElfFile;
+use rayon::prelude::*;
+
+use super::object::{ElfFile, with_names_ahead};
 use super::{Names, SymbolId};
 use crate::diagnostics::{Result, bail, error};
 use crate::elf::raw::*;
@@ -97,9 +99,13 @@ impl<'a> Shared<'a> {
     }
 
     pub fn intern(&mut self, names: &Names<'a>) {
-        self.ids.reserve_exact(self.symbols.len());
-        let keys = self.symbols.iter().map(|symbol| Key::new(string_at(self.strings, symbol.name)));
-        names.intern_all(keys, |id| self.ids.push(SymbolId(id)));
+        self.ids = vec![SymbolId(0); self.symbols.len()];
+        self.ids.par_chunks_mut(4096).zip(self.symbols.par_chunks(4096)).for_each(|(ids, symbols)| {
+            let keys =
+                with_names_ahead(symbols, self.strings).map(|symbol| Key::new(string_at(self.strings, symbol.name)));
+            let mut ids = ids.iter_mut();
+            names.intern_all(keys, |id| ids.next().into_iter().for_each(|own| *own = SymbolId(id)));
+        });
     }
 
     #[inline]

@@ -8,6 +8,7 @@ use crate::diagnostics::Result;
 use crate::elf::Link;
 use crate::elf::image::{Image, OutputSymbol};
 use crate::elf::input::SymbolId;
+use crate::elf::input::object::with_names_ahead;
 use crate::elf::layout::Contents;
 use crate::elf::options::Discard;
 use crate::elf::raw::*;
@@ -109,7 +110,7 @@ impl<'a> Chooser<'_, 'a> {
         let object = &inputs.objects[file];
         let (mut locals, mut globals) = (Vec::new(), Vec::with_capacity(symbols.owned[file].len()));
         let own = &object.symbols[..if options.discard == Discard::Locals { 0 } else { object.first_global }];
-        let with_names = looking_ahead(own, AHEAD, |symbol| prefetch(object.strings, symbol.name as usize));
+        let with_names = with_names_ahead(own, object.strings);
         for (index, symbol) in
             (0..).zip(with_names).filter(|(_, symbol)| symbol.kind() != STT_SECTION && symbol.name != 0)
         {
