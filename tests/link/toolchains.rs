@@ -86,12 +86,9 @@ fn kld_links_itself() {
     let project = Project::new();
     let this_test = std::env::current_exe().unwrap();
     let deps = this_test.parent().unwrap();
-    let mut link =
-        rustc(&project, "-o self-linked -L").arg(deps).arg(ktest::workspace_root().join("linker/src/main.rs"));
-    for name in ["kld", "mimalloc"] {
-        link = link.arg(format!("--extern={name}={}", newest_library(deps, name).display()));
-    }
-    link.run();
+    let library = format!("--extern=kld={}", newest_library(deps).display());
+    let source = ktest::workspace_root().join("linker/src/main.rs");
+    rustc(&project, "-o self-linked -L").arg(deps).arg(source).arg(library).run();
     project.assert_linked_by_kld("self-linked");
 
     let host = format!("{}/", std::env::consts::ARCH);
@@ -101,12 +98,12 @@ fn kld_links_itself() {
     assert!(!output.stdout().contains(" 0 passed"), "{output}");
 }
 
-/// The library that Cargo built last for the crate `name`.
-fn newest_library(deps: &Path, name: &str) -> PathBuf {
-    let is_library = |file: &str| file.starts_with(&format!("lib{name}-")) && file.ends_with(".rlib");
+/// The build of kld's library that Cargo made last.
+fn newest_library(deps: &Path) -> PathBuf {
+    let is_library = |file: &str| file.starts_with("libkld-") && file.ends_with(".rlib");
     let libraries = deps.read_dir().unwrap().flatten().filter(|entry| is_library(&entry.file_name().to_string_lossy()));
     let newest = libraries.max_by_key(|entry| entry.metadata().and_then(|metadata| metadata.modified()).ok());
-    newest.unwrap_or_else(|| panic!("{} has no library {name}: build kld there first", deps.display())).path()
+    newest.unwrap_or_else(|| panic!("{} has no build of kld", deps.display())).path()
 }
 
 fn swiftc(project: &Project, arguments: &str) -> Cmd {
