@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use ktest::{Rng, Trial, trial};
+use ktest::{Arch, Rng, Trial, trial};
 
 use crate::project::Project;
 
@@ -60,9 +60,29 @@ const TARGETS: [(&str, &str, &[&str]); 5] = [
     ("script", "script.ld", &["-T script.ld main.o lib.o --unresolved-symbols=ignore-all"]),
 ];
 
+/// Other CPUs bring relaxation, thunks and attributes.
+const FOREIGN_LINKS: &[&str] = &[
+    "main.o lib.o -static --unresolved-symbols=ignore-all --fix-cortex-a53-843419 --emit-relocs",
+    "main.o lib.o -shared --gc-sections --eh-frame-hdr",
+    "main.o lib.o -r",
+];
+
 pub fn trials() -> Vec<Trial> {
-    let trial = |(name, file, links)| trial(format!("mutation/{name}"), &[], move || link_mutants(file, links));
-    TARGETS.map(trial).into()
+    let native =
+        |(name, file, links)| trial(format!("mutation/{name}"), &[], move || link_mutants(&inputs(), file, links));
+    let foreign = |arch: Arch| {
+        let test = move || link_mutants(&foreign_inputs(arch), "main.o", FOREIGN_LINKS);
+        trial(format!("mutation/{}", arch.name()), &[&arch.tool_name("g++")], test)
+    };
+    TARGETS.into_iter().map(native).chain(Arch::ALL.into_iter().filter(|arch| !arch.is_host()).map(foreign)).collect()
+}
+
+fn foreign_inputs(arch: Arch) -> Project {
+    let project = Project::new();
+    project.write("main.cc", SOURCE);
+    project.write("lib.c", "int imported_data = 1; int imported(const char *text) { return *text; }");
+    project.tool(&arch.tool_name("gcc")).words("-c -O2 -fPIC -falign-functions=16 main.cc lib.c").run();
+    project
 }
 
 fn inputs() -> Project {
@@ -85,8 +105,7 @@ fn inputs() -> Project {
     project
 }
 
-fn link_mutants(file: &str, links: &[&str]) {
-    let project = inputs();
+fn link_mutants(project: &Project, file: &str, links: &[&str]) {
     let original = project.read(file);
     project.kld(links[0]).run();
     let count = if ktest::full_tests() { 2000 } else { 40 } * links.len();
