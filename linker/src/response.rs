@@ -50,6 +50,13 @@ pub(crate) fn decode_text(bytes: &[u8]) -> std::borrow::Cow<'_, [u8]> {
     String::from_utf16_lossy(&units).into_bytes().into()
 }
 
+/// The lines of a text without their blanks, whichever system's line ends it has.
+pub(crate) fn lines(text: &[u8]) -> impl Iterator<Item = &[u8]> {
+    text.split(|&byte| byte == b'\n')
+        .flat_map(|line| line.trim_ascii().split(|&byte| byte == b'\r'))
+        .map(<[u8]>::trim_ascii)
+}
+
 fn split(text: &[u8]) -> Result<Vec<OsString>> {
     let mut words = Vec::new();
     let mut word: Option<Vec<u8>> = None;

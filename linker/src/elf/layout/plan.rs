@@ -56,8 +56,13 @@ pub(super) fn arrange<'a>(link: &Link<'a>, mut contents: Contents<'a>) -> Result
     });
     if directives.replaces_layout {
         layout.steps = scripted;
-        // The linker's own sections come first, as if the first object held them.
-        orphans.sort_by_key(|&index| layout.sections[index].role.is_none().then_some(traits[index].first));
+        // The linker's own sections come first, but the unwind table stands where its first input does.
+        let first_table =
+            || (0..).zip(&link.sections.notes).find_map(|(file, own)| Some((file, *own.unwind_tables.first()?)));
+        orphans.sort_by_cached_key(|&index| match layout.sections[index].role {
+            None => Some(traits[index].first),
+            Some(role) => (role == Role::UnwindTable).then(first_table).flatten(),
+        });
         orphans::place(link, &mut layout, &orphans);
     } else {
         let loaded = orphans.partition_point(|&index| layout.sections[index].class != Class::Unloaded);

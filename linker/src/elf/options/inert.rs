@@ -17,11 +17,16 @@ flags! { IGNORED, |parser, o, v|
     "mmap-output-file no-mmap-output-file posix-fallocate no-posix-fallocate" "Tunes how another linker writes" => ();
     "quick-exit no-quick-exit detach no-detach" "kld returns when its files are complete" => ();
     "thread-count-initial thread-count-middle thread-count-final=COUNT" "--threads applies to every pass" => ();
+    "build-id-chunk-size-for-treehash build-id-min-file-size-for-treehash hash-bucket-empty-fraction=VALUE"
+        "kld chooses these sizes itself" => ();
     "icf-iterations=COUNT" "Folding goes on until nothing changes" => ();
     "filler=BYTE" "kld writes every byte of the output" => ();
 
     "warn-once" "Each undefined symbol is always reported once" => ();
     "no-warn-mismatch no-warn-search-mismatch no-warn-ifunc-textrel no-stats" "Turns off a message that kld does not give" => ();
+    "no-warn-constructors no-warn-drop-version no-detect-odr-violations"
+        "Turns off a message that kld does not give" => ();
+    "warn-drop-version warn-search-mismatch" "Asks for advice that kld does not give" => ();
     "warn-constructors warn-multiple-gp warn-section-align warn-alternate-em warn-ifunc-textrel detect-odr-violations"
         "Asks for advice that kld does not give" => ();
     "vs-diagnostics" "kld's messages have one form" => ();
@@ -31,6 +36,10 @@ flags! { IGNORED, |parser, o, v|
     "enable-linker-version disable-linker-version" "kld always names itself in .comment" => ();
     "ctors-in-init-array" "The entries of .ctors always join .init_array" => ();
     "no-dependent-libraries no-use-android-relr-tags no-incremental" "This is always so" => ();
+    "strip-lto-sections no-lto-basic-block-address-map no-lto-unique-basic-block-section-names" "This is always so" => ();
+    "no-lto-validate-all-vtables-have-type-infos" "This is always so" => ();
+    "strip-debug-gdb strip-debug-non-line" "kld keeps all debug information or, with -S, none" => ();
+    "text-reorder no-text-reorder" "Hot and cold code is always grouped, as by GNU ld" => ();
     "traditional-format" "kld's string tables are always plain" => ();
     "no-ld-generated-unwind-info ld-generated-unwind-info" "kld writes no unwind entries for its PLT" => ();
     "debug-names no-debug-names" "Each object's .debug_names index stays as it is" => ();
@@ -65,6 +74,7 @@ flags! { REFUSED, |parser, o, v|
         "An input section always goes to the first description that matches it" => ();
     "dependent-libraries" "Name the libraries on the command line" => ();
     "no-ctors-in-init-array" "Place .ctors with a linker script" => ();
+    "weak-unresolved-symbols" "Declare the symbols weak" => ();
     "version-exports-section=SYMBOL" "Use --version-script" => ();
     "split-by-file split-by-reloc task-link force-exe-suffix[=VALUE]" "These serve formats other than ELF" => ();
     "split-stack-adjust-size=SIZE" "kld does not rewrite split-stack prologues" => ();
@@ -74,7 +84,7 @@ flags! { REFUSED, |parser, o, v|
     "incremental incremental-full incremental-update" "kld always links in full" => ();
     "lto lto-aa-pipeline lto-newpm-passes load-pass-plugin thinlto-single-module lto-known-safe-vtables[=VALUE]"
         "Pass what LLVM's plugin takes with --plugin-opt" => ();
-    "lto-basic-block-sections lto-basic-block-address-map lto-validate-all-vtables-have-type-infos[=VALUE]"
+    "lto-unique-basic-block-section-names lto-basic-block-sections lto-basic-block-address-map lto-validate-all-vtables-have-type-infos[=VALUE]"
         "Pass what LLVM's plugin takes with --plugin-opt" => ();
     "print-symbol-order=FILE" "kld never sorts by call graph; -Map shows the order" => ();
     "time-trace time-trace-granularity[=VALUE]" "--time prints each pass's time" => ();

@@ -92,6 +92,8 @@ flags! { IGNORED, |parser, o, v|
     "rela nomemory-seal nolrodata-after-bss" "This is always so" => ();
     "bndplt" "GNU ld ignores this too" => ();
     "call-nop=PADDING" "A relaxed call is always padded with a prefix" => ();
+    "text-unlikely-segment notext-unlikely-segment" "Cold code shares the segment of all code" => ();
+    "unique" "glibc does not read this mark" => ();
     "mark-plt" "Without the mark, the loader leaves the PLT as it is" => ();
     "report-relative-reloc" "Asks for a listing that kld does not give" => ();
     "lam-report lam-u48-report lam-u57-report isa-level-report=LEVEL" "Asks for a listing that kld does not give" => ();

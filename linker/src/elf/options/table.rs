@@ -104,7 +104,7 @@ flags! { FLAGS, |parser, o, v|
     "error-handling-script=PROGRAM" "Run PROGRAM on each missing library and undefined symbol" => o.error_script = Some(v.os());
     "warn-common" "Warn when a common symbol is combined with another" => o.warn_common = true;
     "no-warn-common" "Combine them silently" => o.warn_common = false;
-    "d dc dp" "Allocate common symbols even with -r" => o.define_common = true;
+    "d dc dp define-common" "Allocate common symbols even with -r" => o.define_common = true;
     "no-define-common" "Leave a library's common symbols undefined" => o.no_define_common = true;
     "fortran-common" "Load an archive's definition of a common symbol" => o.no_fortran_common = false;
     "no-fortran-common" "Load no member for a common symbol" => o.no_fortran_common = true;
@@ -154,6 +154,8 @@ flags! { FLAGS, |parser, o, v|
     "no-apply-dynamic-relocs" "Leave the places of dynamic relocations zero" => o.no_apply_dynamic_relocs = true;
     "warn-textrel warn-shared-textrel" "Warn of relocations in read-only sections" =>
         o.text_relocs = o.text_relocs.filter(|&old| old == Severity::Error).or(Some(Severity::Warn));
+    "no-warn-shared-textrel" "Allow them silently" =>
+        o.text_relocs = o.text_relocs.filter(|&old| old == Severity::Error).or(Some(Severity::Ignore));
 
     "gc-keep-exported" "Keep all global symbols that are not hidden" => o.gc_keep_exported = true;
     "discard-section=GLOB" "Drop the input sections that match" => o.discarded_sections.push(v.text().into());
@@ -250,6 +252,7 @@ flags! { FLAGS, |parser, o, v|
     "print-map-discarded" "List the discarded sections in the map" => o.no_map_discarded = false;
     "no-print-map-discarded" "Do not list them" => o.no_map_discarded = true;
     "cref" "List who defines and uses each symbol" => o.cref = true;
+    "no-cref" "Do not list them" => o.cref = false;
     "print-dependencies" "List which section uses which, and for what symbol" => o.print_dependencies = true;
     "print-archive-stats=FILE" "Write how many members of each archive were loaded" => o.archive_stats = Some(v.os());
     "reproduce=FILE" "Write the inputs and the command line to a tar file" => o.reproduce = Some(v.os());

@@ -8,7 +8,7 @@ use super::{BuildId, Compression, Options, OrderItem, SectionGroup, Shuffle};
 use crate::diagnostics::{Result, bail, error};
 use crate::elf::arch::Machine;
 use crate::glob::Glob;
-use crate::response::decode_text;
+use crate::response::{decode_text, lines};
 use crate::session::Session;
 
 pub(super) fn is_binary(format: Value) -> Result<bool> {
@@ -119,7 +119,7 @@ pub(super) fn remap(value: Value) -> Result<(Glob, PathBuf)> {
 /// A line holds `GLOB=FILE`, or the two with a space between them.
 pub(super) fn remaps_in(session: &Session, path: PathBuf) -> Result<Vec<(Glob, PathBuf)>> {
     let text = decode_text(session.files.open(&path)?.data);
-    let lines = text.split(|&byte| byte == b'\n').map(|line| line.split(|&byte| byte == b'#').next().unwrap_or(line));
+    let lines = lines(&text).map(|line| line.split(|&byte| byte == b'#').next().unwrap_or(line));
     let entry = |(line, number): (&[u8], usize)| {
         let mut line = line.to_vec();
         if let Some(space) = line.iter().position(u8::is_ascii_whitespace).filter(|_| !line.contains(&b'=')) {

@@ -78,7 +78,7 @@ impl<'a> Lexer<'a> {
             self.rest =
                 self.rest.trim_start_matches(|c: char| c.is_ascii_whitespace() || matches!(c, '\x0b' | '\u{feff}'));
             if self.rest.starts_with('#') {
-                self.rest = self.rest.split_once('\n').map_or("", |(_, rest)| rest);
+                self.rest = self.rest.split_once(['\n', '\r']).map_or("", |(_, rest)| rest);
             } else if let Some((_, rest)) = self.rest.strip_prefix("/*").and_then(|text| text.split_once("*/")) {
                 self.rest = rest;
             } else {

@@ -92,9 +92,11 @@ impl<'a> Exports<'a> {
         };
         for path in &options.version_scripts {
             let (name, text) = read(path)?;
-            exports
-                .nodes
-                .extend(&session.files.keep(script::parse_version_script(&name, &text).map_err(Error::new)?).nodes);
+            let script = session.files.keep(script::parse_version_script(&name, &text).map_err(Error::new)?);
+            if script.nodes.is_empty() {
+                session.diagnostics.advise(format_args!("{name}: this version script is empty, so it hides nothing"));
+            }
+            exports.nodes.extend(&script.nodes);
         }
         for path in options.dynamic_lists.iter().chain(&options.export_lists) {
             let (name, text) = read(path)?;

@@ -93,8 +93,7 @@ impl Slots {
             bound: Vec::new(),
             uses_static_tls: false,
         };
-        let is_base_used = link.inputs.find(b"_GLOBAL_OFFSET_TABLE_").is_some_and(|id| symbols.is_defined(id));
-        if !link.cpu.got_base_is_got_plt && (is_base_used || !wanted.is_empty()) {
+        if !link.cpu.got_base_is_got_plt && (is_base_used(link) || !wanted.is_empty()) {
             slots.add(link, None, &[Content::Dynamic]);
         }
         if needs.tls_module_slots {
@@ -161,8 +160,7 @@ impl Slots {
     pub fn sections<'s, 'a>(&'s self, link: &Link) -> Vec<Synthetic<'s, 'a>> {
         let (style, count) = (self.style, self.plt.len() as u64);
         let reserved = link.cpu.got_plt_header_slots as usize;
-        let is_base_used = link.inputs.find(b"_GLOBAL_OFFSET_TABLE_").is_some_and(|id| link.symbols.is_defined(id));
-        let has_got_plt = count != 0 || (link.cpu.got_base_is_got_plt && is_base_used);
+        let has_got_plt = count != 0 || (link.cpu.got_base_is_got_plt && is_base_used(link));
         let got_plt = move |image: &Image, index: usize| match index.checked_sub(reserved) {
             Some(entry) => (style.unbound)(image.plt_site(entry as u32)),
             None if index == 0 && image.link.cpu.got_base_is_got_plt => image.address(Role::Dynamic),
@@ -207,6 +205,12 @@ impl Slots {
             Synthetic::array(Role::PltRelocations, self.plt.len(), |image, index| image.plt_relocation(index)),
         ]
     }
+}
+
+/// The assembler names the GOT in every object that has a TLS access, even where no relocation refers to it.
+fn is_base_used(link: &Link) -> bool {
+    let base = link.inputs.find(b"_GLOBAL_OFFSET_TABLE_").filter(|&id| link.symbols.is_defined(id));
+    base.is_some_and(|id| link.symbols.is_dynamic || link.symbols[id].flags().contains(Flags::USED))
 }
 
 impl Slot {

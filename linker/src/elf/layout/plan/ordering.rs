@@ -14,7 +14,7 @@ use crate::elf::script::ast::{Command, FilePattern, OutputItem, SectionsItem};
 use crate::elf::script::parse_script;
 use crate::elf::sections::SectionId;
 use crate::glob::Glob;
-use crate::response::decode_text;
+use crate::response::{decode_text, lines};
 
 /// Other sections may hold parts that start files open and close, as `.init` does.
 const MOVABLE: [&str; 8] = [".text", ".rodata", ".data", ".bss", ".tdata", ".tbss", ".init_array", ".fini_array"];
@@ -43,7 +43,7 @@ impl Priorities {
 }
 
 fn entries(text: &[u8]) -> impl Iterator<Item = &[u8]> {
-    text.split(|&byte| byte == b'\n').map(<[u8]>::trim_ascii).filter(|line| !line.is_empty() && line[0] != b'#')
+    lines(text).filter(|line| !line.is_empty() && line[0] != b'#')
 }
 
 /// `--symbol-ordering-file`
