@@ -234,8 +234,9 @@ impl<'a> Memory<'a> {
     }
 
     pub fn integer(&self, address: u64, size: u64) -> Result<u64, Fault> {
-        let fixed = if self.has_integer_fixups && size == 4 { self.fixup(address) } else { None };
-        fixed.map_or_else(|| self.stored(address, size), Ok)
+        let word = if self.has_integer_fixups && size <= 4 { self.fixup(address & !3) } else { None };
+        let part = |word: u64| word >> (8 * (address & 3)) & ((1 << (8 * size)) - 1);
+        word.map_or_else(|| self.stored(address, size), |word| Ok(part(word)))
     }
 
     pub fn u32(&self, address: u64) -> Result<u32, Fault> {

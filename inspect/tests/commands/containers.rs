@@ -181,5 +181,6 @@ fn manual_and_completions() {
     let scratch = Scratch::new();
     kinspect().words("man --out-dir").arg(scratch.path()).run();
     assert!(String::from_utf8(scratch.read("kinspect-types.1")).unwrap().contains("layout"));
+    kinspect().arg("man").run().assert_stdout("KINSPECT DIFF").assert_stdout("resilient").assert_stdout("EXIT STATUS");
     kinspect().words("completions bash").run().assert_stdout("--layouts-from");
 }

@@ -205,6 +205,11 @@ impl Generator {
 /// The cases whose bit pattern is enough to make a value that the runtime can name, with that value.
 fn sample_values(found: &Value) -> Vec<(usize, &str)> {
     let is_multi_payload = found["enum"]["strategy"] == "multi-payload";
+    // Around a C function, swiftc 6.0's own witness misreads the cases that it stores.
+    let payload = found["fields"][0]["type"].as_str().unwrap_or_default();
+    if !is_multi_payload && payload.trim_matches(['(', ')', '?']) == "@convention(c) () -> " {
+        return Vec::new();
+    }
     let cases =
         items(&found["fields"]).iter().enumerate().filter(|(_, case)| is_multi_payload || case["payload"].is_null());
     cases

@@ -56,18 +56,18 @@ fn toolchain() {
         let recorded = images("types --layouts-from binary", file);
         let bytes = std::fs::read(file).unwrap();
         if let Ok(linked) = object::File::parse(bytes.as_slice()) {
-            // An odd reference leads through the GOT, to a descriptor that another library has and lists.
-            let records = |name| {
-                let references = linked.section_by_name(name).map_or(&[][..], |section| section.data().unwrap());
-                references.chunks(4).filter(|reference| reference[0] & 1 == 0).count()
-            };
-            let counts = ["types", "protocols", "conformances"].map(|list| items(&recorded[0][list]).len());
-            let types = records("swift5_type_metadata") + records("swift5_type_metadata_2");
-            assert_eq!(
-                counts,
-                [types, records("swift5_protocols"), records("swift5_protocol_conformances")],
-                "{file:?}"
-            );
+            let bytes = |name: &&str| linked.section_by_name(name).map_or(&[][..], |section| section.data().unwrap());
+            for (list, sections) in [
+                ("types", &["swift5_type_metadata", "swift5_type_metadata_2"][..]),
+                ("protocols", &["swift5_protocols"]),
+                ("conformances", &["swift5_protocol_conformances"]),
+            ] {
+                // An odd reference leads through the GOT, perhaps to a descriptor that another library has and lists.
+                let references = || sections.iter().map(bytes).flat_map(|section| section.chunks(4));
+                let direct = references().filter(|reference| reference[0] & 1 == 0).count();
+                let found = items(&recorded[0][list]).len();
+                assert!((direct..=references().count()).contains(&found), "{file:?} has {found} {list}");
+            }
             if linked.kind() != object::ObjectKind::Relocatable {
                 scratch.tool("strip").arg(file).words("-o stripped").run();
                 assert!(
