@@ -7,14 +7,15 @@ mod section_order;
 use foldhash::HashMap;
 
 use self::ordering::Priorities;
-use super::contents::{Contents, Traits};
+use super::contents::{Contents, Filled, Source, Traits};
 use super::{Item, Layout, OutputSection, Step};
 use crate::diagnostics::{Result, bail};
 use crate::elf::Link;
 use crate::elf::directives::Statement;
-use crate::elf::placement::{DISCARD, has_prefix};
+use crate::elf::placement::{Bucket, DISCARD, has_prefix};
 use crate::elf::raw::*;
 use crate::elf::script::ast::{self, OutputItem};
+use crate::elf::sections::SectionId;
 use crate::elf::synthetic::Role;
 
 /// The groups of the default layout, in order.
@@ -100,6 +101,21 @@ pub(super) fn arrange<'a>(link: &Link<'a>, mut contents: Contents<'a>) -> Result
     }
     layout.synthetic = contents.synthetic.iter().map(|&(role, _, bucket)| (role, bucket)).collect();
     link.session.diagnostics.check().map(|()| layout)
+}
+
+impl Contents<'_> {
+    /// For each name of a loaded output section, the first input section that gives it bytes.
+    pub fn leaders(&self, link: &Link) -> Vec<SectionId> {
+        let leader = |(bucket, filled): (&Bucket<'_>, &Filled)| {
+            let member = filled.members.iter().find(|member| member.size != 0)?;
+            let Source::Input { file, index } = member.source() else { return None };
+            (filled.traits.flags & SHF_ALLOC != 0).then(|| (bucket.output.to_vec(), link.sections.id(file, index)))
+        };
+        let mut leaders: Vec<_> = self.buckets.iter().zip(&self.filled).filter_map(leader).collect();
+        leaders.sort_unstable();
+        leaders.dedup_by(|later, first| later.0 == first.0);
+        leaders.into_iter().map(|(_, id)| id).collect()
+    }
 }
 
 struct Planner<'p, 'a> {

@@ -12,8 +12,9 @@ use crate::elf::input::object::with_names_ahead;
 use crate::elf::layout::Contents;
 use crate::elf::options::Discard;
 use crate::elf::raw::*;
-use crate::elf::sections::State;
+use crate::elf::sections::{SectionId, State};
 use crate::elf::symbols::Flags;
+use crate::elf::symbols::provided::{Anchor, Provided};
 use crate::response::decode_text;
 use crate::sys::memory::{looking_ahead, prefetch};
 
@@ -29,6 +30,8 @@ struct Entry {
 /// A run of symbols of one binding.
 enum Part<'a> {
     Null,
+    /// A symbol for each output section, given by one of its input sections.
+    Sections(Vec<SectionId>),
     OfObject(usize, Vec<Entry>),
     Others(Vec<(SymbolId, &'a [u8])>),
 }
@@ -52,7 +55,8 @@ impl<'a> SymbolTable<'a> {
             (0..link.inputs.objects.len()).into_par_iter().map(|file| chooser.choose(file)).unzip();
         let (other_locals, other_globals) =
             chooser.others().partition(|(id, _)| link.symbols[*id].flags().contains(Flags::LOCALIZED));
-        let mut parts = vec![Part::Null];
+        let has_locals = link.options.discard != Discard::Locals && chooser.retained.is_none();
+        let mut parts = vec![Part::Null, Part::Sections(if has_locals { contents.leaders(link) } else { Vec::new() })];
         parts.extend(
             locals.into_iter().chain([Part::Others(other_locals)]).chain(globals).chain([Part::Others(other_globals)]),
         );
@@ -73,7 +77,9 @@ impl<'a> SymbolTable<'a> {
         let symbols = Synthetic::parts(Role::Symbols, &self.symbols, |image, part, out| {
             let (mut name, mut out) = (self.names.start(part) as u32, records_mut::<Sym>(out).iter_mut());
             self.parts[part].each(image, |symbol, name_length| {
-                out.next().into_iter().for_each(|out| *out = Sym { name, ..symbol.symbol });
+                out.next()
+                    .into_iter()
+                    .for_each(|out| *out = Sym { name: if name_length == 0 { 0 } else { name }, ..symbol.symbol });
                 name += name_length + 1;
             });
             Ok(())
@@ -171,8 +177,14 @@ impl<'a> Chooser<'_, 'a> {
     fn others(&self) -> impl Iterator<Item = (SymbolId, &'a [u8])> {
         let Link { inputs, symbols, .. } = self.link;
         let imported = symbols.imported.iter().copied().filter(|&id| symbols[id].flags().contains(Flags::USED));
+        // A static image has a GOT only if it needs one.
+        let is_void = move |own: &&Provided| {
+            matches!(own.anchor, Anchor::GotBase)
+                && !symbols.is_dynamic
+                && !symbols[own.id].flags().contains(Flags::USED)
+        };
         imported
-            .chain(symbols.provided.iter().map(|provided| provided.id))
+            .chain(symbols.provided.iter().filter(move |own| !is_void(own)).map(|provided| provided.id))
             .filter(|&id| self.retains(inputs.name(id)))
             .map(|id| (id, inputs.name(id)))
     }
@@ -192,6 +204,7 @@ impl Part<'_> {
     fn count(&self) -> usize {
         match self {
             Self::Null => 1,
+            Self::Sections(leaders) => leaders.len(),
             Self::OfObject(_, entries) => entries.len(),
             Self::Others(entries) => entries.len(),
         }
@@ -200,7 +213,7 @@ impl Part<'_> {
     fn names_size(&self) -> usize {
         self.count()
             + match self {
-                Self::Null => 0,
+                Self::Null | Self::Sections(_) => 0,
                 Self::OfObject(_, entries) => entries.iter().map(|entry| entry.name_length as usize).sum(),
                 Self::Others(entries) => entries.iter().map(|(_, name)| name.len()).sum(),
             }
@@ -211,6 +224,14 @@ impl Part<'_> {
     fn each(&self, image: &Image, mut visit: impl FnMut(OutputSymbol, u32)) {
         match self {
             Self::Null => {}
+            Self::Sections(leaders) => {
+                for &leader in leaders {
+                    let section = image.layout.section_of_input(&image.link.sections, leader);
+                    let value = image.layout.sections[section].header.address;
+                    let symbol = Sym { info: STT_SECTION, value, ..Sym::default() };
+                    visit(image.finish_symbol(symbol, Some(image.layout.header_index(section))), 0);
+                }
+            }
             Self::Others(entries) => {
                 entries.iter().for_each(|(id, name)| visit(image.global_symbol(*id), name.len() as u32))
             }
@@ -241,7 +262,7 @@ impl Part<'_> {
             out = rest;
         };
         match self {
-            Self::Null => {}
+            Self::Null | Self::Sections(_) => {}
             Self::Others(entries) => entries.iter().for_each(|(_, name)| write(name)),
             Self::OfObject(file, entries) => {
                 let object = &link.inputs.objects[*file];

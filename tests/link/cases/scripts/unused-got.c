@@ -2,7 +2,7 @@
 //
 // arch: x86_64
 // flags: -O1 -fno-PIE
-// same $ ld main.o -T t.ld -s -e get && sections | cut -d' ' -f1
+// same $ ld main.o -T t.ld -e get && sections | cut -d' ' -f1
 
 __thread int counter = 1;
 SECTION(".vectors") const int vectors = 1;
