@@ -69,7 +69,7 @@ const FOREIGN_LINKS: &[&str] = &[
 
 pub fn trials() -> Vec<Trial> {
     let native =
-        |(name, file, links)| trial(format!("mutation/{name}"), &[], move || link_mutants(&inputs(), file, links));
+        |(name, file, links)| trial(format!("mutation/{name}"), &["g++"], move || link_mutants(&inputs(), file, links));
     let foreign = |arch: Arch| {
         let test = move || link_mutants(&foreign_inputs(arch), "main.o", FOREIGN_LINKS);
         trial(format!("mutation/{}", arch.name()), &[&arch.tool_name("g++")], test)

@@ -93,9 +93,11 @@ fn kld_links_itself() {
 
     let host = format!("{}/", std::env::consts::ARCH);
     let filter = if ktest::full_tests() { "".to_owned() } else { host + "dynamic/" };
-    let cases = Cmd::new(&this_test).args([&filter, "--skip", "self-link"]).timeout(3600);
+    let cases = Cmd::new(&this_test).args([&filter, "--skip", "self-link"]).env_remove("KLD_FULL_TESTS").timeout(3600);
     let output = cases.env("KLD_BIN", project.join("self-linked")).env("KLD_ONLY_LINKER", "kld").run();
-    assert!(!output.stdout().contains(" 0 passed"), "{output}");
+    let summary = output.stdout().lines().rfind(|line| line.starts_with("test result")).map(str::to_owned);
+    let summary = summary.filter(|summary| !summary.contains(" 0 passed")).unwrap_or_else(|| panic!("{output}"));
+    println!("with the self-linked kld: {summary}");
 }
 
 /// The build of kld's library that Cargo made last.

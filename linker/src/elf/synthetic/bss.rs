@@ -7,7 +7,7 @@ use crate::diagnostics::{Result, bail};
 use crate::elf::Link;
 use crate::elf::input::SymbolId;
 use crate::elf::raw::*;
-use crate::elf::symbols::{Definition, Flags};
+use crate::elf::symbols::{Common, Definition, Flags};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Allocation {
@@ -23,6 +23,24 @@ pub(crate) struct Allocations {
     pub copies: Vec<SymbolId>,
     /// (role, size, alignment)
     areas: Vec<(Role, u64, u64)>,
+}
+
+/// A library will use the output's common symbol in place of its own, which may be larger, as Fortran's blocks often are.
+fn fit_to_libraries(link: &Link, commons: &mut [Common]) {
+    if commons.is_empty() {
+        return;
+    }
+    let positions: HashMap<SymbolId, usize> = commons.iter().map(|common| common.id).zip(0..).collect();
+    for library in link.symbols.needed.iter().map(|&library| &link.inputs.shared[library]) {
+        for (index, (symbol, id)) in library.symbols.iter().zip(&library.ids).enumerate() {
+            if let Some(&position) = positions.get(id)
+                && library.is_default_definition(index)
+                && !symbol.is_function()
+            {
+                commons[position].size = commons[position].size.max(symbol.size);
+            }
+        }
+    }
 }
 
 impl Allocations {
@@ -53,6 +71,7 @@ impl Allocations {
     fn add_commons(&mut self, link: &Link) {
         let mut commons = link.symbols.commons.clone();
         commons.retain(|common| !link.options.gc_sections || link.symbols[common.id].flags().contains(Flags::USED));
+        fit_to_libraries(link, &mut commons);
         commons.sort_by_key(|common| if link.options.sort_common_ascending { common.align } else { !common.align });
         for common in commons {
             let role = match link.symbols[common.id].flags() {
