@@ -83,6 +83,19 @@ pub(super) fn pack(section: &mut OutputSection) {
     }
 }
 
+impl OutputSection<'_> {
+    /// Whether its statements assign to `.` or hold data.
+    pub(super) fn moves_dot(&self) -> bool {
+        let mut statements =
+            self.items.iter().filter_map(|item| if let Item::Script(item) = item { Some(item) } else { None });
+        statements.any(|item| match &item.value {
+            OutputItem::Assign(assignment) => assignment.symbol == ".",
+            OutputItem::Data { .. } | OutputItem::Bytes(_) | OutputItem::LinkerVersion => true,
+            _ => false,
+        })
+    }
+}
+
 impl Link<'_> {
     pub fn page_size(&self) -> u64 {
         self.options.max_page_size.unwrap_or(self.cpu.max_page_size.max(self.options.common_page_size.unwrap_or(0)))
@@ -198,10 +211,10 @@ impl<'r, 'a> Round<'r, 'a> {
                 self.dot, value.number
             ));
         } else {
-            if self.current.is_none() && value.number != self.dot {
-                self.free.next = value.number;
-            }
             self.dot = value.number;
+        }
+        if self.current.is_none() {
+            self.free.next = self.dot;
         }
     }
 
@@ -299,8 +312,7 @@ impl<'r, 'a> Round<'r, 'a> {
         self.set_load_address(index, region, load_region, padding, own_align, given.is_some());
         let section = &self.layout.sections[index];
         let has_members = section.members().next().is_some();
-        let moves_dot = |item: &Item| matches!(item, Item::Script(item) if matches!(&item.value, OutputItem::Assign(own) if own.symbol == "."));
-        let moves_dot = section.items.iter().any(moves_dot);
+        let moves_dot = section.moves_dot();
         let is_void = size == 0 && self.assigned.len() == assigned_before && !moves_dot;
         if is_tbss || is_void {
             self.tls_end = if is_tbss && size != 0 { Some(self.dot) } else { self.tls_end };

@@ -102,6 +102,9 @@ impl<'a> Round<'_, 'a> {
         let suits = |region: &Region| has_any(region.script.accepts) && !has_any(region.script.rejects);
         let is_open =
             !has_address && (header.has(SHF_ALLOC) || script.is_some_and(|script| script.attributes.no_alloc));
+        // A section of nothing but symbols has no attributes to go by.
+        let section = &self.layout.sections[index];
+        let is_open = is_open && (section.members().next().is_some() || section.moves_dot());
         let fitting = || self.layout.script.regions.iter().position(suits).filter(|_| is_open);
         (self.stated.0.or_else(fitting), self.stated.1)
     }

@@ -27,4 +27,6 @@ SECTIONS {
   .follower : { *(.follower) } > ram
   .marker : ALIGN(256) { v_marker = .; } > ram
   .heap (COPY) : { v_heap = .; *(.heap) . += 0x20; v_heap_end = .; } > ram
+  v_outside = .;
+  .symbols : { v_without_region = .; }
   .last : { *(.last) } > rom }
