@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use self::symbols::SymbolIndexes;
 use super::Link;
-use super::arch::{Arch, Site, with_arch};
+use super::arch::{Arch, Fault, Site, with_arch};
 use super::image::Image;
 use super::layout::{Layout, Member, OutputSection, Source};
 use super::raw::*;
@@ -151,9 +151,14 @@ impl Converter<'_, '_> {
         let is_reversed = link.sections.state(id).contains(State::REVERSED);
         let may_be_rewritten = header.has(SHF_EXECINSTR) && !link.options.is_relocatable();
         let code = object.file.contents(header).unwrap_or_default();
+        let size = object.extent(header).map_or(0, |(size, _)| size);
         let mut rewritten_before = None;
         out.reserve(relocations.len());
         for (position, relocation) in relocations.iter().enumerate() {
+            // Once sections are joined, it would land in a neighbour.
+            if relocation.offset > size {
+                report::defer(link, Spot::new(file, index, relocation), Problem::Fault(Fault::OutsideSection));
+            }
             let mut own = *relocation;
             if may_be_rewritten {
                 let site = Site { code, relocation, next: relocations.get(position + 1) };

@@ -22,6 +22,9 @@ use crate::response::decode_text;
 /// In place of an index: something refers to the symbol.
 const WANTED: u32 = u32::MAX;
 
+/// In place of an object's null symbol: an `STT_FILE` symbol that the object lacks.
+const FILE: u32 = 0;
+
 /// Each symbol's index in the table.
 pub(crate) struct SymbolIndexes {
     /// By object and symbol.
@@ -145,6 +148,7 @@ impl Table {
 fn describe(places: &Places, commons: &HashMap<SymbolId, Common>, target: Target) -> OutputSymbol {
     let (image, link) = (places.image, places.image.link);
     match target {
+        Target::Local { index: FILE, .. } => image.finish_symbol(Sym { info: STT_FILE, ..Sym::default() }, None),
         Target::Local { file, index } => {
             let object = &link.inputs.objects[file as usize];
             let symbol = object.symbols[index as usize];
@@ -234,6 +238,13 @@ impl<'a> Chooser<'_, 'a> {
             if is_present {
                 self.add_global(id, full_names.get(&Some(id)).copied().unwrap_or(inputs.name(id)), &mut chosen);
             }
+        }
+        // BOLT and debuggers tell local symbols of one name apart by the file symbol before them.
+        let is_file = |symbol: &Sym| symbol.kind() == STT_FILE;
+        if !chosen.0.is_empty() && !object.symbols[..object.first_global].iter().any(is_file) {
+            let own = object.origin.path.file_name().unwrap_or_default().as_encoded_bytes();
+            let name = object.origin.member.map_or(own, |member| member.name);
+            chosen.0.insert(0, (Target::Local { file: file as u32, index: FILE }, name));
         }
         chosen
     }

@@ -53,6 +53,8 @@ pub(crate) struct Inputs<'a> {
     pub names: Names<'a>,
     /// In the order in which GNU ld would load them.
     pub objects: Vec<Object<'a>>,
+    /// The stand-ins of the IR files that were optimized, for listings.
+    optimized: Vec<Object<'a>>,
     pub shared: Vec<Shared<'a>>,
     /// The names that the command line and scripts ask to keep.
     pub roots: Vec<SymbolId>,
@@ -81,6 +83,7 @@ pub(crate) fn load<'a>(session: &'a Session, options: &'a Options, mut search: S
         directives,
         names,
         objects: Vec::new(),
+        optimized: Vec::new(),
         shared,
         roots: Vec::new(),
         has_missing_dependency: false,
@@ -166,6 +169,13 @@ impl<'a> Inputs<'a> {
     /// The name of the version that stands for the output as a whole.
     pub fn base_version(&self) -> &'a [u8] {
         self.options.soname.as_deref().or(self.output_path().file_name()).unwrap_or_default().as_encoded_bytes()
+    }
+
+    /// The objects, and the IR files that some of them were made from, in the order of loading.
+    pub fn all_loaded(&self) -> Vec<&Object<'a>> {
+        let mut all: Vec<_> = self.optimized.iter().chain(&self.objects).collect();
+        all.sort_by_key(|object| object.arrival);
+        all
     }
 
     pub fn lto(&self) -> &Lto<'a> {

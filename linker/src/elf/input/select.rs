@@ -227,8 +227,10 @@ impl<'a> Inputs<'a> {
         (self.selection.states, self.selection.versioned, self.roots) = Default::default();
         self.selection.passes_over_ir = true;
         self.seed_selection()?;
-        let kept = std::mem::take(&mut self.objects).into_iter().filter(|object| object.ir.is_none());
-        kept.chain(replacements).try_for_each(|object| self.enter(object))?;
+        let unoptimized: foldhash::HashSet<_> = replacements.iter().map(|object| object.file.data.as_ptr()).collect();
+        let ir = self.objects.extract_if(.., |object| object.ir.is_some());
+        self.optimized.extend(ir.filter(|object| object.ir.is_some_and(|data| !unoptimized.contains(&data.as_ptr()))));
+        std::mem::take(&mut self.objects).into_iter().chain(replacements).try_for_each(|object| self.enter(object))?;
         let mut needed: Vec<usize> = (0..self.shared.len()).filter(|&i| self.shared[i].role == Role::Needed).collect();
         needed.sort_by_key(|&library| self.shared[library].arrival);
         needed.into_iter().for_each(|library| self.depend_on(library));

@@ -227,6 +227,7 @@ fn optimize<'a>(inputs: Inputs<'a>) -> Result<Inputs<'a>> {
         replacements.push(object);
     }
     *lock(&lto.stage) = Stage::Finished;
+    resolution::warn_of_lost_wraps(&link, &claims, &replacements);
     let mut inputs = link.inputs;
     inputs.replace_ir(replacements)?;
     Ok(inputs)

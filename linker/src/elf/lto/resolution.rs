@@ -4,7 +4,7 @@ use foldhash::{HashMap, HashSet};
 
 use crate::elf::Link;
 use crate::elf::input::SymbolId;
-use crate::elf::input::object::ElfFile;
+use crate::elf::input::object::{ElfFile, Object};
 use crate::elf::raw::*;
 use crate::elf::symbols::{Definition, Flags};
 use crate::sys::plugin::{Claimed, IrSymbol, Resolution};
@@ -78,6 +78,25 @@ pub(super) fn decide<'a, 'c>(link: &Link<'a>, claims: &'c [Option<Claimed>]) -> 
         resolutions.push(claim.symbols.iter().map(resolve).collect());
     }
     (resolutions, hidden)
+}
+
+/// `--wrap` redirects undefined references, and the optimizer leaves none where it sees the definition too.
+pub(super) fn warn_of_lost_wraps(link: &Link, claims: &[Option<Claimed>], generated: &[Object]) {
+    for name in &link.options.wrap {
+        let definition = link.inputs.find(name).map(|id| link.symbols.definition(id));
+        let Some(Definition::Object { file, .. }) = definition else { continue };
+        let calls = |claim: &Claimed| claim.symbols.iter().any(|own| own.is_reference() && own.name == *name);
+        let still_calls = |object: &Object| {
+            object.globals().iter().any(|own| own.is_undefined() && string_at(object.strings, own.name) == name)
+        };
+        if claims[file].is_some() && claims.iter().flatten().any(calls) && !generated.iter().any(still_calls) {
+            let (name, origin) = (link.inputs.display(name), link.inputs.objects[file].origin);
+            link.session.diagnostics.warn(format_args!(
+                "--wrap={name} misses the calls that link-time optimization bound to {origin}\n  \
+                hint: compile that file without -flto"
+            ));
+        }
+    }
 }
 
 impl Resolver<'_, '_> {

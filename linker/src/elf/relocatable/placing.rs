@@ -12,8 +12,6 @@ use crate::elf::lto;
 use crate::elf::raw::*;
 use crate::elf::sections::{State, is_debug};
 
-const SHT_LLVM_CALL_GRAPH_PROFILE: u32 = 0x6fff_4c09;
-
 pub(super) fn place(link: &Link) -> Result<()> {
     let (objects, sections) = (&link.inputs.objects, &link.sections);
     let keeps_ir = keeps_ir(link);
@@ -45,7 +43,8 @@ pub(super) fn place(link: &Link) -> Result<()> {
         for index in special.into_iter().filter(|index| !grouped.contains(index)) {
             let (header, bucket) = (&object.file.sections[index as usize], sections.bucket(id(index)));
             if buckets[bucket as usize].rule.is_none() {
-                let leader = (header.has(SHF_LINK_ORDER)).then(|| sections.bucket(id(header.link)));
+                let follows = header.has(SHF_LINK_ORDER) && object.file.section(header.link).is_ok();
+                let leader = follows.then(|| sections.bucket(id(header.link)));
                 let key = (bucket, header.flags & SPECIFIC_FLAGS, leader);
                 let own =
                     shared.entry(key).or_insert_with(|| sections.placement.alone(buckets[bucket as usize].output));

@@ -37,7 +37,7 @@ pub(crate) fn trace(link: &Link) {
     let mut text = String::new();
     let libraries = || inputs.shared.iter().filter(|library| library.is_named);
     if options.trace || options.verbose {
-        inputs.objects.iter().for_each(|object| _ = writeln!(text, "{}", object.origin));
+        inputs.all_loaded().iter().for_each(|object| _ = writeln!(text, "{}", object.origin));
         libraries().for_each(|library| _ = writeln!(text, "{}", library.path.display()));
     }
     for id in options.trace_symbols.iter().filter_map(|name| inputs.find(name)) {
@@ -45,7 +45,7 @@ pub(crate) fn trace(link: &Link) {
             let what = if usage >= Use::Common { "definition of" } else { "reference to" };
             let _ = writeln!(text, "trace-symbol: {file}: {what} {}", inputs.display_name(id));
         };
-        for object in &inputs.objects {
+        for object in inputs.all_loaded() {
             object
                 .ids
                 .iter()

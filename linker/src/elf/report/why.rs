@@ -29,16 +29,16 @@ pub(crate) fn explain(link: &Link, frames: &Frames) -> Result<()> {
 
 /// Each archive member that a reference loaded, the first file that has the reference, and the symbol.
 pub(super) fn extractions<'a>(link: &Link<'a>) -> Vec<(Origin<'a>, String, SymbolId)> {
-    let inputs = &link.inputs;
+    let (inputs, objects) = (&link.inputs, link.inputs.all_loaded());
     let mut referrers: HashMap<SymbolId, Option<String>> =
-        inputs.objects.iter().filter_map(|o| Some((o.reason?, None))).collect();
+        objects.iter().filter_map(|o| Some((o.reason?, None))).collect();
     let mut note = |id: SymbolId, file: &dyn std::fmt::Display| {
         if let Some(referrer) = referrers.get_mut(&id) {
             referrer.get_or_insert_with(|| file.to_string());
         }
     };
     inputs.roots.iter().for_each(|&id| note(id, &"<command line>"));
-    for object in &inputs.objects {
+    for object in &objects {
         let wanted = object.names_where(|usage| usage.is_strong_reference() || usage == Use::Common);
         wanted.filter(|&id| Some(id) != object.reason).for_each(|id| note(id, &object.origin));
     }
@@ -47,7 +47,7 @@ pub(super) fn extractions<'a>(link: &Link<'a>) -> Vec<(Origin<'a>, String, Symbo
             library.ids.iter().zip(library.symbols).filter(|(_, symbol)| Use::of(symbol).is_strong_reference());
         wanted.for_each(|(&id, _)| note(id, &library.path.display()));
     }
-    let extracted = inputs.objects.iter().filter_map(|object| Some((object.origin, object.reason?)));
+    let extracted = objects.iter().filter_map(|object| Some((object.origin, object.reason?)));
     extracted.map(|(origin, id)| (origin, referrers[&id].clone().unwrap_or_else(|| "<linker>".into()), id)).collect()
 }
 

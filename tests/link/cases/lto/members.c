@@ -8,6 +8,8 @@
 // kld $ cc -flto main.o bare.a && run && cc -flto main.o -Wl,--start-lib used.o passed.o -Wl,--end-lib && run
 // = 1
 // = 1
+// $ cc -flto main.o lib.a -Wl,-Map=- -o mapped
+// ~ ^lib\.a\(used\.o\) +main\.o .*\(used\)
 // # Backward references, from IR and from machine code.
 // kld $ cc -flto lib.a main.o && run && cc lib.a native.o && run
 // = 1
