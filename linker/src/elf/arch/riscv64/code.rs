@@ -13,7 +13,8 @@ use crate::elf::write::relocate::Evaluated;
 /// What the relocations that share an upper half have in common.
 #[derive(PartialEq, Eq, Hash)]
 enum Group {
-    Symbol(u32),
+    /// A symbol, and the upper part of the value.
+    Symbol(u32, Option<u64>),
     /// The index of an AUIPC's relocation.
     Leader(usize),
 }
@@ -130,13 +131,17 @@ impl<'c, 'r, 'a> Code<'c, 'r, 'a> {
     pub fn is_pinned(&self, index: usize) -> bool {
         let (high, pinned) = (&self.relocations[index], self.pinned.get_or_init(|| self.find_pinned()));
         let is_absolute = matches!(high.kind, HI20 | TPREL_HI20 | TPREL_ADD);
-        pinned.contains(&if is_absolute { Group::Symbol(high.symbol) } else { Group::Leader(index) })
+        pinned.contains(&if is_absolute { self.symbol_group(index) } else { Group::Leader(index) })
+    }
+
+    fn symbol_group(&self, index: usize) -> Group {
+        Group::Symbol(self.relocations[index].symbol, self.evaluate(index).map(|symbol| high_part(symbol.value())))
     }
 
     fn find_pinned(&self) -> HashSet<Group> {
         let pins = |(index, low): (usize, &Rela)| match low.kind {
             LO12_I | LO12_S | TPREL_LO12_I | TPREL_LO12_S => {
-                self.near(index).is_none().then_some(Group::Symbol(low.symbol))
+                self.near(index).is_none().then(|| self.symbol_group(index))
             }
             PCREL_LO12_I | PCREL_LO12_S => {
                 let (leader, extra) = self.leader(index)?;
