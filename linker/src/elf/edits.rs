@@ -66,6 +66,16 @@ pub(crate) enum Stub {
     Moved { file: usize, section: u32, offset: u64 },
 }
 
+impl Stub {
+    pub fn size(self) -> u64 {
+        match self {
+            Self::Thunk { is_long: true, .. } => 28,
+            Self::Thunk { .. } => 12,
+            Self::LandingPad(_) | Self::Moved { .. } => 8,
+        }
+    }
+}
+
 #[derive(Clone)]
 pub(crate) struct Edit {
     pub section: SectionId,

@@ -210,7 +210,9 @@ fn lay_out_and_write<'a>(link: &Link<'a>, frames: &Frames<'a>, needs: &Needs, me
         Ok(())
     })?;
     let image = &Image { link, merged, slots, allocations, layout: &layout };
+    let full_symbol_table = symbol_table.as_ref().and_then(|table| table.with_stubs(image)).transpose()?;
     layout.shortcuts = timer.time("tabulate addresses", || Shortcuts::new(image));
+    let synthetic = layout.replace_tables(synthetic, full_symbol_table.iter().flat_map(SymbolTable::sections));
     report::check_cross_references(link, &layout);
     report::check_segments(link, &layout);
     if options.print_memory_usage {

@@ -5,6 +5,8 @@ pub(crate) mod aarch64;
 pub(crate) mod riscv64;
 pub(crate) mod x86_64;
 
+use std::borrow::Cow;
+
 use super::Link;
 use super::edits::Edit;
 use super::image::Image;
@@ -296,6 +298,11 @@ pub(crate) trait Arch: Sized {
     #[inline(always)]
     fn write_section(section: &Relocator, out: &mut [u8]) -> Result<()> {
         section.write::<Self>(out)
+    }
+
+    /// For `--emit-relocs`: the relocations of code as `write_section` has changed it, at their offsets in the input.
+    fn edited_relocations<'a>(section: &Relocator<'_, 'a>) -> Cow<'a, [Rela]> {
+        section.relocations().into()
     }
 
     /// The relocation that `--emit-relocs` shows once `reference` is applied. `is_next` is for the relocation that a

@@ -18,7 +18,7 @@ use super::symbols::Flags;
 use super::synthetic::Role;
 use super::synthetic::unwind::UnwindTable;
 use super::unwind::{Fde, Frames, Record};
-use super::write::relocate::tombstone;
+use super::write::relocate::{Relocator, tombstone};
 use crate::diagnostics::{Result, bail};
 
 pub(crate) struct Tables {
@@ -150,6 +150,9 @@ impl Converter<'_, '_> {
             (&object.file.sections[index as usize], object.relocations(relocation_section(link, id)));
         let is_reversed = link.sections.state(id).contains(State::REVERSED);
         let may_be_rewritten = header.has(SHF_EXECINSTR) && !link.options.is_relocatable();
+        let edited = (may_be_rewritten && !relocations.is_empty())
+            .then(|| A::edited_relocations(&Relocator::new(image, link.mode(), file, index)));
+        let relocations = edited.as_deref().unwrap_or(relocations);
         let code = object.file.contents(header).unwrap_or_default();
         let size = object.extent(header).map_or(0, |(size, _)| size);
         let mut rewritten_before = None;

@@ -4,6 +4,7 @@ use super::expression::Value;
 use super::plan::Class;
 use super::{Layout, OutputSection};
 use crate::elf::Link;
+use crate::elf::arch::GLOBAL_POINTER;
 use crate::elf::input::SymbolId;
 use crate::elf::raw::*;
 use crate::elf::symbols::provided::Anchor;
@@ -42,7 +43,7 @@ impl Layout<'_> {
             link.symbols[provided.id].set_value(value.number);
             let section = value.section.or_else(|| self.section_before(value.number));
             // The global pointer may lie past the end of every section.
-            let section = section.filter(|_| !matches!(provided.anchor, Anchor::GlobalPointer));
+            let section = section.filter(|_| link.inputs.name(provided.id) != GLOBAL_POINTER.as_bytes());
             self.provided_headers.push(section.map_or(0, |section| self.header_index(section)));
         }
     }

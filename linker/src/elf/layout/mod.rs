@@ -269,6 +269,24 @@ impl<'a> Layout<'a> {
         }
     }
 
+    /// Puts each of `tables` in place of the synthetic section of its role, which is not loaded and is an output
+    /// section by itself. Call it between the addresses and `finish`.
+    pub fn replace_tables<'s>(
+        &mut self,
+        mut synthetic: Vec<Synthetic<'s, 'a>>,
+        tables: impl Iterator<Item = Synthetic<'s, 'a>>,
+    ) -> Vec<Synthetic<'s, 'a>> {
+        for table in tables {
+            let old = synthetic.iter_mut().find(|old| old.role == table.role);
+            let Some((placed, old)) = self.placed(table.role).zip(old) else { continue };
+            self.resize(table.role, table.header.size);
+            let header = &mut self.sections[placed.section].header;
+            (header.size, header.info) = (table.header.size, table.header.info);
+            *old = table;
+        }
+        synthetic
+    }
+
     /// Appends a section that is not loaded and whose bytes are known. Call it between the addresses and `finish`.
     pub fn append(&mut self, name: &'a [u8], header: SectionHeader, bytes: Vec<u8>) -> usize {
         let header = SectionHeader { size: bytes.len() as u64, ..header };

@@ -6,6 +6,7 @@ pub(crate) mod dynamic_relocations;
 pub(crate) mod dynamic_symbols;
 pub(crate) mod notes;
 pub(crate) mod slots;
+mod stub_symbols;
 pub(crate) mod symbol_table;
 pub(crate) mod unwind;
 mod versions;

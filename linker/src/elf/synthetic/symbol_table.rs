@@ -3,7 +3,7 @@
 use foldhash::HashSet;
 use rayon::prelude::*;
 
-use super::{Role, Spans, Synthetic};
+use super::{Role, Spans, Synthetic, stub_symbols};
 use crate::diagnostics::Result;
 use crate::elf::Link;
 use crate::elf::image::{Image, OutputSymbol};
@@ -28,10 +28,12 @@ struct Entry {
 }
 
 /// A run of symbols of one binding.
+#[derive(Clone)]
 enum Part<'a> {
     Null,
     /// A symbol for each output section, given by one of its input sections.
     Sections(Vec<SectionId>),
+    Stubs(Vec<(OutputSymbol, Vec<u8>)>),
     OfObject(usize, Vec<Entry>),
     Others(Vec<(SymbolId, &'a [u8])>),
 }
@@ -39,6 +41,7 @@ enum Part<'a> {
 pub(crate) struct SymbolTable<'a> {
     /// The null symbol; each object's locals and the linker's; each object's globals and the other globals.
     parts: Vec<Part<'a>>,
+    local_parts: usize,
     symbols: Spans,
     names: Spans,
     large_indexes: Spans,
@@ -60,6 +63,18 @@ impl<'a> SymbolTable<'a> {
         parts.extend(
             locals.into_iter().chain([Part::Others(other_locals)]).chain(globals).chain([Part::Others(other_globals)]),
         );
+        Self::of_parts(parts.len() / 2 + 1, parts, has_many_sections)
+    }
+
+    /// A table that also names the stubs which the layout has added; `None` if it has added none.
+    pub fn with_stubs(&self, image: &Image) -> Option<Result<Self>> {
+        let stubs = Some(stub_symbols::all(image)).filter(|stubs| !stubs.is_empty())?;
+        let mut parts = self.parts.clone();
+        parts.insert(2, Part::Stubs(stubs));
+        Some(Self::of_parts(self.local_parts + 1, parts, self.large_indexes.total() != 0))
+    }
+
+    fn of_parts(local_parts: usize, parts: Vec<Part<'a>>, has_many_sections: bool) -> Result<Self> {
         let names = Spans::of(parts.par_iter().with_min_len(64).map(Part::names_size).collect::<Vec<_>>());
         if names.total() > u32::MAX.into() {
             crate::diagnostics::bail!("the symbol names take more than 4 GiB; link with -s or -x");
@@ -70,6 +85,7 @@ impl<'a> SymbolTable<'a> {
             large_indexes: sized(if has_many_sections { 4 } else { 0 }),
             names,
             parts,
+            local_parts,
         })
     }
 
@@ -93,7 +109,7 @@ impl<'a> SymbolTable<'a> {
             self.parts[part].write_names(image.link, out);
             Ok(())
         });
-        let first_global = self.symbols.start(self.parts.len() / 2 + 1) as usize / size_of::<Sym>();
+        let first_global = self.symbols.start(self.local_parts) as usize / size_of::<Sym>();
         [symbols.with_info(first_global), large_indexes, names]
     }
 }
@@ -205,6 +221,7 @@ impl Part<'_> {
         match self {
             Self::Null => 1,
             Self::Sections(leaders) => leaders.len(),
+            Self::Stubs(entries) => entries.len(),
             Self::OfObject(_, entries) => entries.len(),
             Self::Others(entries) => entries.len(),
         }
@@ -214,6 +231,7 @@ impl Part<'_> {
         self.count()
             + match self {
                 Self::Null | Self::Sections(_) => 0,
+                Self::Stubs(entries) => entries.iter().map(|(_, name)| name.len()).sum(),
                 Self::OfObject(_, entries) => entries.iter().map(|entry| entry.name_length as usize).sum(),
                 Self::Others(entries) => entries.iter().map(|(_, name)| name.len()).sum(),
             }
@@ -232,6 +250,7 @@ impl Part<'_> {
                     visit(image.finish_symbol(symbol, Some(image.layout.header_index(section))), 0);
                 }
             }
+            Self::Stubs(entries) => entries.iter().for_each(|(symbol, name)| visit(*symbol, name.len() as u32)),
             Self::Others(entries) => {
                 entries.iter().for_each(|(id, name)| visit(image.global_symbol(*id), name.len() as u32))
             }
@@ -263,6 +282,7 @@ impl Part<'_> {
         };
         match self {
             Self::Null | Self::Sections(_) => {}
+            Self::Stubs(entries) => entries.iter().for_each(|(_, name)| write(name)),
             Self::Others(entries) => entries.iter().for_each(|(_, name)| write(name)),
             Self::OfObject(file, entries) => {
                 let object = &link.inputs.objects[*file];

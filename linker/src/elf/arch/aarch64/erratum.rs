@@ -15,6 +15,11 @@ pub(super) fn is_exposed(address: u64, size: u64) -> bool {
     address % PAGE + size > FIRST_RISKY_WORD
 }
 
+/// Whether an instruction at this address can be the last of a sequence.
+pub(super) fn may_move(address: u64) -> bool {
+    address % PAGE <= 8
+}
+
 /// The offsets of the instructions to move.
 pub(super) fn hazards<'s>(section: &'s Relocator) -> impl Iterator<Item = u64> + 's {
     let (code, start) = (section.code(), section.address() % PAGE);

@@ -26,14 +26,6 @@ pub(super) struct Want {
     pub section: SectionId,
 }
 
-pub(super) fn size_of(stub: Stub) -> u64 {
-    match stub {
-        Stub::Thunk { is_long: true, .. } => 28,
-        Stub::Thunk { .. } => 12,
-        Stub::LandingPad(_) | Stub::Moved { .. } => 8,
-    }
-}
-
 pub(super) fn distance(from: u64, to: u64) -> u64 {
     (to.wrapping_sub(from) as i64).unsigned_abs()
 }
@@ -58,7 +50,7 @@ struct Island {
 
 impl Island {
     fn of(image: &Image, edit: Edit) -> Self {
-        let next = edit.stubs.last().map_or(align_up(edit.size, 4) + SKIP_SIZE, |&(last, at)| at + size_of(last));
+        let next = edit.stubs.last().map_or(align_up(edit.size, 4) + SKIP_SIZE, |&(last, at)| at + last.size());
         let old = edit.stubs.iter().map(|&(stub, _)| stub).collect();
         Self { base: image.link.sections.address(edit.section), edit, next, old, new: HashSet::default() }
     }
@@ -66,7 +58,7 @@ impl Island {
     fn add(&mut self, stub: Stub, granule: u64) {
         if self.new.insert(stub) {
             self.edit.stubs.push((stub, self.next));
-            self.next += size_of(stub);
+            self.next += stub.size();
             self.edit.size += align_up(self.next.saturating_sub(self.edit.size), granule);
         }
     }

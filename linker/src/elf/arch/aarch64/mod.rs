@@ -5,6 +5,7 @@
 
 mod encode;
 mod erratum;
+mod got_loads;
 mod islands;
 mod plt;
 mod stubs;
@@ -177,7 +178,38 @@ impl Arch for AArch64 {
     #[inline]
     fn write_section(section: &Relocator, out: &mut [u8]) -> Result<()> {
         let may_use_stubs = !section.image.layout.edits.all().is_empty() && section.header().has(SHF_ALLOC);
-        if may_use_stubs { stubs::write_section(section, out) } else { section.write::<Self>(out) }
+        if may_use_stubs { stubs::write_section(section, out) } else { section.write::<Self>(out) }?;
+        got_loads::relax(section, out);
+        Ok(())
+    }
+
+    fn edited_relocations<'a>(section: &Relocator<'_, 'a>) -> Cow<'a, [Rela]> {
+        let mut relocations = stubs::remaining_relocations(section);
+        got_loads::describe(section, &mut relocations);
+        relocations
+    }
+
+    fn describe_rewrite(relocation: Rela, reference: Reference, _: bool) -> Rela {
+        let is_constant = reference.kind == Kind::TlsOffset;
+        let kind = match relocation.kind {
+            _ if reference.rewrite == 0 => relocation.kind,
+            TLSIE_ADR_GOTTPREL_PAGE21 | TLSDESC_ADD_LO12 | TLSDESC_ADR_PREL21 | TLSDESC_ADD => {
+                if is_constant {
+                    TLSLE_MOVW_TPREL_G1
+                } else {
+                    TLSIE_ADR_GOTTPREL_PAGE21
+                }
+            }
+            TLSIE_LD64_GOTTPREL_LO12_NC | TLSDESC_CALL => {
+                if is_constant {
+                    TLSLE_MOVW_TPREL_G0_NC
+                } else {
+                    TLSIE_LD64_GOTTPREL_LO12_NC
+                }
+            }
+            _ => return Rela { offset: relocation.offset, ..Rela::default() },
+        };
+        Rela { kind, ..relocation }
     }
 }
 

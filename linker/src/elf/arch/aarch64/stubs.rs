@@ -128,6 +128,15 @@ fn moves<'s>(section: &'s Relocator) -> impl Iterator<Item = Want> + 's {
     })
 }
 
+/// The section's relocations, less those of the instructions that have moved into stubs.
+pub(super) fn remaining_relocations<'a>(section: &Relocator<'_, 'a>) -> Cow<'a, [Rela]> {
+    let mut relocations = Cow::Borrowed(section.relocations());
+    for moved in moves(section) {
+        relocations.to_mut().retain(|own| section.address().wrapping_add(own.offset) != moved.near);
+    }
+    relocations
+}
+
 /// Writes code in a link that has stubs.
 pub(super) fn write_section(section: &Relocator, out: &mut [u8]) -> Result<()> {
     let (image, address, code) = (section.image, section.address(), section.code());
@@ -166,7 +175,7 @@ fn write_island(image: &Image, host: SectionId, own_size: usize, out: &mut [u8])
     let (start, end) = (own_size.next_multiple_of(4), out.len().next_multiple_of(4));
     emit(&mut out[start..], [branch(start as u64, end as u64)]);
     for &(stub, offset) in image.layout.edits.of(host).into_iter().flat_map(|edit| &edit.stubs) {
-        let (out, place) = (&mut out[offset as usize..][..islands::size_of(stub) as usize], base.wrapping_add(offset));
+        let (out, place) = (&mut out[offset as usize..][..stub.size() as usize], base.wrapping_add(offset));
         match stub {
             Stub::Thunk { destination, is_long } => {
                 let pad = landing_pad_for(image, destination).and_then(|pad| islands::find(image, pad.stub, pad.near));

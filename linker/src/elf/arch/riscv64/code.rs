@@ -1,6 +1,5 @@
 //! A section's code at its present addresses. Relaxing and writing ask it the same questions, so they agree.
 
-use std::borrow::Cow;
 use std::cell::OnceCell;
 
 use foldhash::HashSet;

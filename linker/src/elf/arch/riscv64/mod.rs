@@ -8,6 +8,7 @@
 
 mod attributes;
 mod code;
+mod emitted;
 mod encode;
 mod plt;
 mod relax;
@@ -89,7 +90,7 @@ impl Arch for RiscV64 {
             TLS_GD_HI20 => Kind::TlsIndex,
             TPREL_HI20..=TPREL_ADD => Kind::TlsOffset,
             TLS_DTPREL32 | TLS_DTPREL64 => Kind::TlsModuleOffset,
-            // A static executable has no loader to fill a descriptor in, so --no-relax does not hold here.
+            // Not every RISC-V loader can fill a descriptor in, so --no-relax does not hold here.
             TLSDESC_HI20 if mode.is_executable && is_bound => Kind::TlsOffset,
             TLSDESC_HI20 if mode.is_executable => Kind::TlsOffsetSlot,
             TLSDESC_HI20 => Kind::TlsDescriptor,
@@ -140,6 +141,10 @@ impl Arch for RiscV64 {
 
     fn write_section(section: &Relocator, out: &mut [u8]) -> Result<()> {
         write::section(section, out)
+    }
+
+    fn edited_relocations<'a>(section: &Relocator<'_, 'a>) -> Cow<'a, [Rela]> {
+        emitted::relocations(section).into()
     }
 }
 

@@ -121,20 +121,20 @@ fn fill_with_nops(padding: &mut [u8]) {
 }
 
 /// What an AUIPC and the instructions that name it add up to.
-struct Pair {
+pub(super) struct Pair {
     /// What the value is of: a symbol's address is `Kind::Relative`.
-    kind: Kind,
+    pub kind: Kind,
     value: u64,
     /// The AUIPC becomes a LUI.
-    is_absolute: bool,
+    pub is_absolute: bool,
     /// The register that stands in for the AUIPC, which is cut.
-    base: Option<u32>,
+    pub base: Option<u32>,
     /// The value is the address that the code would have loaded from the GOT.
-    skips_got: bool,
+    pub skips_got: bool,
 }
 
 impl Pair {
-    fn new(code: &Code, leader: usize) -> Result<Self, Fault> {
+    pub fn new(code: &Code, leader: usize) -> Result<Self, Fault> {
         let (relocation, symbol) = (&code.relocations[leader], code.evaluate(leader).ok_or(Fault::Unpaired)?);
         let (kind, distance) = (symbol.reference.kind, symbol.value().wrapping_sub(code.place(relocation.offset)));
         let plain = Self { kind, value: distance, is_absolute: false, base: None, skips_got: false };
