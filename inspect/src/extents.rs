@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::collections::HashMap;
 
 use object::read::macho::{MachHeader, MachOFile};
-use object::{Object, ObjectSegment, macho};
+use object::{Object, ObjectSection, ObjectSegment, SectionFlags, SectionIndex, elf, macho};
 
 use crate::image::{Format, Image, Kind, Symbol, SymbolKind};
 
@@ -78,6 +78,7 @@ fn measure<'a>(image: &Image<'a>, symbols: Vec<Symbol<'a>>) -> Vec<Extent<'a>> {
         Extent { name, address, size: symbol.size, section: symbol.section, is_code }
     };
     let symbols = symbols.into_iter().filter(|symbol| symbol.is_defined() && !is_label(&symbol.name));
+    let symbols = symbols.filter(|symbol| symbol.section.is_none_or(|index| is_loaded(image, index)));
     let mut extents: Vec<_> = symbols.map(convert).collect();
 
     let mut starts = function_starts(image);
@@ -93,6 +94,15 @@ fn measure<'a>(image: &Image<'a>, symbols: Vec<Symbol<'a>>) -> Vec<Extent<'a>> {
     }
     extents.retain(|extent| extent.size > 0);
     extents
+}
+
+/// A symbol in a section that is not loaded, such as Swift's `__Swift_AST`, would seem to lie at address 0.
+fn is_loaded(image: &Image<'_>, section: usize) -> bool {
+    let section = image.object().and_then(|file| file.section_by_index(SectionIndex(section + 1)).ok());
+    match section.map(|section| section.flags()) {
+        Some(SectionFlags::Elf { sh_flags, .. }) => sh_flags.0 & elf::SHF_ALLOC.0 != 0,
+        _ => true,
+    }
 }
 
 fn without_underscore(name: Cow<'_, str>) -> Cow<'_, str> {

@@ -288,6 +288,7 @@ fn swift() {
     let scratch = with_sources(&["Costs.swift"]);
     scratch.swift("swiftc").words("-O -g -emit-library Costs.swift -o Costs.so -module-name Costs").run();
     agree(&scratch.join("Costs.so"));
+    assert_eq!(addr(&scratch, "Costs.so 0x10").read(), "0x10  ??\n");
     addr(&scratch, "Costs.so $s5Costs6SquareV4areaSiyF").run().assert_stdout("Costs.Square.area() -> Swift.Int at ");
 }
 
