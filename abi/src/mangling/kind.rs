@@ -205,6 +205,7 @@ kinds! {
         GenericProtocolWitnessTableInstantiationFunction b"WI" Conformance
             "instantiation function for generic protocol witness table for ",
         ProtocolWitnessTable b"WP" Conformance "protocol witness table for ",
+        ProtocolRequirementArray b"WR" Protocol "protocol requirement array for ",
         ProtocolSelfConformanceWitnessTable b"WS" Protocol "protocol self-conformance witness table for ",
         ValueWitnessTable b"WV" Type "value witness table for ",
         OutlinedInitializeWithTake b"WOb" GenericType "outlined init with take of ",

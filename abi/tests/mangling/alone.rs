@@ -102,6 +102,7 @@ fn extended_reading() {
         ("$s1m1fyyFTA.7", "partial apply forwarder for m.f() -> () with unmangled suffix \".7\""),
         ("_TTSf4d__TF1m1fFSiT_", "function signature specialization <Arg[0] = Dead> of m.f(Swift.Int) -> ()"),
         ("_TTSf4d__swift_run", "function signature specialization <Arg[0] = Dead> of swift_run"),
+        ("$SSHWR", "protocol requirement array for Swift.Hashable"),
         ("$sSiSgMd", "demangling cache variable for type metadata for Swift.Int?"),
         ("$sSiSgMR", "mangled name reference for type metadata for Swift.Int?"),
         ("async_MainTu", "async function pointer to async main entry point"),

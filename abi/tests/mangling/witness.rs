@@ -64,15 +64,20 @@ fn shipped_programs() {
     let listing = tool("llvm-nm").words("-j --arch=all").args(ktest::corpus()).read();
     let (later, names): (Vec<_>, Vec<_>) =
         swift_names(listing.lines()).into_iter().partition(|name| is_after_6_0(name));
-    assert!(later.iter().all(|name| printed(name, Style::Full).contains("generic specialization <")));
+    assert!(later.iter().all(|name| printed(name, Style::Full).contains("specialization <")));
+    println!("{} names are from after Swift 6.0", later.len());
     check_real_names(&sample(names, 8));
 }
 
 /// Swift 6.1 notes dropped arguments in its specializations, which swift-demangle 6.0 cannot read.
 fn is_after_6_0(name: &str) -> bool {
+    fn drops_argument(node: Node) -> bool {
+        let quotes_one =
+            node.kind() == Kind::FunctionSignatureSpecializationParamPayload && node.text().is_some_and(is_after_6_0);
+        quotes_one || node.kind() == Kind::DroppedArgument || node.children().any(drops_argument)
+    }
     let mut tree = Tree::new();
-    let root = tree.parse_symbol(name);
-    root.is_ok_and(|root| tree.node(root).children().any(|part| part.find(Kind::DroppedArgument).is_some()))
+    tree.parse_symbol(name).is_ok_and(|root| drops_argument(tree.node(root)))
 }
 
 fn compiled(options: &str) {

@@ -44,6 +44,12 @@ pub(super) fn demangle(name: &str, style: Style, out: &mut String) -> Option<()>
     if !is_mended {
         cpp(name, style, out)?;
     }
+    // The library leaves the comma before a parameter pack that is empty.
+    for (written, meant) in [(", , ", ", "), (", >", ">"), (", )", ")")] {
+        if out.contains(written) {
+            *out = out.replace(written, meant);
+        }
+    }
     if let Some(reworded) = in_gnu_words(out) {
         *out = reworded;
     }

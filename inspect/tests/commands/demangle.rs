@@ -138,6 +138,8 @@ fn cpp_agrees_with_cxxfilt() {
            template long first(long (&)[3]);
            struct E { template <class T> E(T, int) {} };
            template E::E(A *, int);
+           template <class T, class... Rest> void call(T, Rest...) {}
+           template void call(int);
            template <class T> struct RC2 { template <class U> U get(T) { return U(); } };
            template int RC2<char>::get(char);
          }",

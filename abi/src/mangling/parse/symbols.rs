@@ -24,6 +24,8 @@ impl Parser<'_> {
             Kind::WitnessTableOffset => self.dialect.retired_operators,
             // Recent compilers split `MD` into these two, which the documented grammar lacks.
             Kind::TypeMetadataDemanglingResult | Kind::TypeMetadataMangledNameReference => self.dialect.is_mended,
+            // Only Swift 4.2 has it.
+            Kind::ProtocolRequirementArray => self.dialect.is_mended,
             _ => true,
         };
         is_known.then_some(())?;
