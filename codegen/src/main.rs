@@ -8,6 +8,10 @@ use clap::{CommandFactory, Parser, ValueEnum, ValueHint};
 use kgen::swift::{Abi, Declarations, Requirement};
 use kgen::{Module, Target};
 
+// Names and records are many small allocations, on which the system's allocator spends a quarter of the time.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 /// Emits an ELF or Mach-O object with the Swift metadata of the types and protocols that a file declares
 ///
 /// The input is Swift without function bodies: structs, enums, classes, protocols, type aliases, and extensions that

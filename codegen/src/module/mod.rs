@@ -47,6 +47,8 @@ pub struct Module {
     pub(crate) plans: HashMap<(Type, Vec<Type>), Arc<Plan>>,
     pub(crate) debug: DebugState,
     pub(crate) assembly: Assembly,
+    /// The flags of the one image info record that Objective-C classes and Swift metadata share.
+    pub(crate) objc_image_flags: Option<kabi::objc::records::ImageFlags>,
     optimization: Optimization,
     allows_interposition: bool,
 }
@@ -65,6 +67,7 @@ impl Module {
             plans: HashMap::default(),
             debug: DebugState::default(),
             assembly: Assembly::default(),
+            objc_image_flags: None,
             optimization: Optimization::None,
             allows_interposition: true,
         }
@@ -199,6 +202,7 @@ impl Module {
         if let Some(&function) = self.unfinished.first() {
             return Err(misuse!("the body of {} was never finished", self.object.describe(function)));
         }
+        self.define_objc_image_info()?;
         let outlined = self.assemble()?;
         let functions = std::mem::take(&mut self.functions);
         let (pieces, indexes) = self.compile(&functions)?;

@@ -258,12 +258,13 @@ impl Module {
         let mut entry = Records::new(Section::new(format!("__DATA,{}", records::CLASS_LIST)).retained());
         entry.pointer(&Some(class));
         self.define_anonymous(entry.0)?;
-        // An object has one image info record, whoever adds it.
-        let name = format!("__DATA,{}", records::IMAGE_INFO);
-        if !self.object.sections.iter().any(|section| section.spec.name == name) {
-            let info = ImageInfo { version: 0, flags: ImageFlags::default().with_category_class_properties(true) };
-            self.define_anonymous(Records::new(Section::new(name).retained()).with(&info).0)?;
-        }
+        self.objc_image_flags.get_or_insert(ImageFlags::default().with_category_class_properties(true));
         Ok(())
+    }
+
+    pub(crate) fn define_objc_image_info(&mut self) -> Result<()> {
+        let Some(flags) = self.objc_image_flags else { return Ok(()) };
+        let section = Section::new(format!("__DATA,{}", records::IMAGE_INFO)).retained();
+        self.define_anonymous(Records::new(section).with(&ImageInfo { version: 0, flags }).0).map(drop)
     }
 }

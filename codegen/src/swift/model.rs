@@ -1,7 +1,6 @@
 //! Declarations with every name resolved.
 
-use std::collections::HashMap;
-
+use foldhash::HashMap;
 use kabi::layout::swift::Ownership;
 use kabi::metadata::stable::ProtocolRequirementFlags;
 

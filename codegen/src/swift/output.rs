@@ -1,8 +1,8 @@
 //! What the emitters of both ABIs share: the module, symbols, strings and reflection records.
 
-use std::collections::HashMap;
 use std::ops::{Deref, DerefMut};
 
+use foldhash::HashMap;
 use kabi::mangling::NodeId;
 use kabi::metadata::stable::{
     AssociatedTypeDescriptor, AssociatedTypeRecord, FieldDescriptor, FieldDescriptorKind, FieldFlags, FieldRecord,
@@ -153,8 +153,8 @@ impl<'a> Output<'a> {
             stems: Vec::new(),
             abi,
             witness,
-            type_names: HashMap::new(),
-            field_names: HashMap::new(),
+            type_names: HashMap::default(),
+            field_names: HashMap::default(),
         }
     }
 

@@ -1,8 +1,8 @@
 //! What declarations may name from the standard library.
 
-use std::collections::HashMap;
 use std::sync::LazyLock;
 
+use foldhash::HashMap;
 use kabi::metadata::stable::ProtocolRequirementKind as Slot;
 
 use super::model::Type;

@@ -127,6 +127,8 @@ fn spellings_give_one_object() {
     fields("var x: () -> ()", "typealias F = () -> Void\n static let f = 1\n var x: F = { /* } */ print(\"}\") }");
     fields("var a: Int, b: Int, c: Double, d: String", "var a, b: Int\nvar c = -1e-3, d = #\"\\(\"#");
     fields("var a: Int, b: Int", "var\u{a0}a: Int = f(#/[\")]/#), b = 1 << 2");
+    same("struct S<A: Sequence> { var x: A.Element }", "struct S<A: Sequence> { var x: A.Swift.Sequence.Element }");
+    fields("var a: Int", "dynamic var a: Int = if b { 1 }\n else { 2 }");
     fields("var a: Bool, b: Int", "var a: Bool = 1<2 ||\n x\n .y, b: Int = F<A, B>.\n default");
 }
 

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use kgen::swift::Abi;
-use kgen::{Format, Target};
+use kgen::swift::{Abi, Declarations};
+use kgen::{Format, Module, Target};
 use ktest::{Scratch, Trial, trial};
 
 use crate::{ABIS, FEATURES, GEOMETRY, LIBRARY, host, object, random, swiftc_module};
@@ -83,7 +83,12 @@ fn symbols_are_swiftc_s() {
 
 fn objc_reads_the_classes() {
     let dir = Scratch::new();
-    let path = dir.write("M.o", object(GEOMETRY, "arm64-apple-macos".parse().unwrap(), Abi::Stable));
+    // An Objective-C class in the same object must not hide that it holds Swift.
+    let mut module = Module::new("arm64-apple-macos".parse().unwrap());
+    module.define_objc_class(&kgen::objc::Class::new("Plain", "NSObject")).unwrap();
+    let declarations = Declarations::parse("M", "M.swift", GEOMETRY.as_bytes(), Abi::Stable).unwrap();
+    declarations.emit(&mut module, |_| None).unwrap();
+    let path = dir.write("M.o", module.finish().unwrap());
     let output = dir.tool("llvm-objdump").words("--macho --objc-meta-data").arg(path).run();
     for text in ["_TtC1M6Canvas", "Swift class", "instanceStart 16", "instanceSize 48", "shapes", "Swift 5 or later"] {
         output.assert_stdout(text);

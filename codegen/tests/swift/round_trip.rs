@@ -37,7 +37,9 @@ pub fn trials() -> Vec<Trial> {
                 // The 2017 ABI has no protocols that inherit from a class.
                 let library = LIBRARY.replace("Presenter: Screen", "Presenter: AnyObject");
                 round_trip(if abi == Abi::Stable { LIBRARY } else { &library }, target, abi, linker);
-                sources().iter().for_each(|source| round_trip(source, target, abi, linker));
+                // By default the other linkers get only the fixtures.
+                let count = if linker == "kld" || ktest::full_tests() { usize::MAX } else { 2 };
+                sources().iter().take(count).for_each(|source| round_trip(source, target, abi, linker));
             }));
         }
     }
@@ -77,6 +79,11 @@ fn declarations(image: &Value, abi: Abi) -> String {
         "name kind generic_parameters superclass"
     };
     let mut text = types(image, keys, "name type mutable indirect");
+    if abi == Abi::Document2017 {
+        // Without constraints, nothing says which protocol an associated type belongs to.
+        let owners = "M.Store Swift.Sequence Swift.Collection Swift.RawRepresentable Swift.Identifiable".split(' ');
+        text = owners.fold(text, |text, owner| text.replace(&format!("A.{owner}."), "A."));
+    }
     let mut others: Vec<String> = list(image, "protocols").map(|protocol| pick(protocol, "name inherits")).collect();
     // swiftc makes every enum without payloads hashable.
     let is_implicit = |conformance: &&Value| {

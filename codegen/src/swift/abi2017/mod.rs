@@ -7,8 +7,7 @@
 mod descriptors;
 mod metadata;
 
-use std::collections::HashMap;
-
+use foldhash::HashMap;
 use kabi::metadata::SwiftSection;
 use kabi::metadata::abi2017::{IndexEntry, IndexKind, SECTION_ELF, SECTION_MACHO};
 use kabi::metadata::legacy::{ConformanceRecord, TypeRecordKind};
@@ -50,7 +49,7 @@ pub(super) fn emit(mut out: Output) -> Result<()> {
     let section = if out.is_macho() { format!("__DATA,{SECTION_MACHO}") } else { SECTION_ELF.to_owned() };
     let index = Writer::writable().in_section(Section::new(section).retained());
     let mut emitter =
-        Emitter { out, metadata: HashMap::new(), pending: Default::default(), origin: Origin::default(), index };
+        Emitter { out, metadata: HashMap::default(), pending: Default::default(), origin: Origin::default(), index };
 
     for (index, decl) in model.decls.iter().enumerate() {
         emitter.origin.position = decl.position;

@@ -2,7 +2,7 @@
 //!
 //! Lookup leaves them as names, since it runs before all bounds are known. This pass finds the protocol of each.
 
-use std::collections::HashMap;
+use foldhash::HashMap;
 
 use super::Resolver;
 use crate::swift::Abi;

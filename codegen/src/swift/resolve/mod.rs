@@ -6,7 +6,7 @@ mod inheritance;
 mod lookup;
 mod members;
 
-use std::collections::{HashMap, HashSet};
+use foldhash::{HashMap, HashSet};
 
 use super::Abi;
 use super::diagnostic::{Problem, Result};
@@ -38,7 +38,7 @@ pub(super) fn resolve(module: &str, items: &[Item], abi: Abi) -> Result<Model> {
         abi,
         syntax: Vec::new(),
         extensions: Vec::new(),
-        entries: HashMap::new(),
+        entries: HashMap::default(),
         aliases: Vec::new(),
         depth: 0,
         has_members: false,
@@ -70,7 +70,7 @@ fn redeclared(name: Name) -> Problem {
 }
 
 fn check_distinct<'s>(names: impl IntoIterator<Item = Name<'s>>) -> Result<()> {
-    let mut seen = HashSet::new();
+    let mut seen = HashSet::default();
     names.into_iter().find(|name| !seen.insert(name.text)).map_or(Ok(()), |name| Err(redeclared(name)))
 }
 

@@ -6,7 +6,7 @@ use kabi::metadata::stable::{
     ClassFields, ClassFlags, ClassHeader, ClassMetadata, ClassPattern, ContextKind, FieldDescriptorKind, MetadataKind,
     NativeClassPrefix, ObjcClassPrefix, PatternFlags, SWIFT_CLASS_BIT, SingletonInitialization,
 };
-use kabi::objc::records::{self as objc, ClassLists, ClassSizes, ImageFlags, ImageInfo, Ivar, ListFlags, ListHeader};
+use kabi::objc::records::{self as objc, ClassLists, ClassSizes, Ivar, ListFlags, ListHeader};
 
 use super::Emitter;
 use super::descriptors::{Source, partial_pattern};
@@ -269,15 +269,6 @@ impl Emitter<'_> {
             });
         }
         Ok(self.out.anonymous(data)?.into())
-    }
-
-    pub(super) fn image_info(&mut self) -> Result<()> {
-        const STABLE_ABI: u32 = 7;
-        let flags =
-            ImageFlags::default().with_category_class_properties(true).with_swift_abi(STABLE_ABI).with_swift_major(5);
-        let mut data = Writer::writable().in_section(Section::new(format!("__DATA,{}", objc::IMAGE_INFO)).retained());
-        data.record(ImageInfo { version: 0, flags });
-        self.out.anonymous(data).map(drop)
     }
 }
 

@@ -15,6 +15,7 @@ mod witnesses;
 use kabi::mangling::Kind;
 use kabi::metadata::SwiftSection;
 use kabi::metadata::stable::{ContextFlags, ContextKind, ModuleDescriptor};
+use kabi::objc::records::ImageFlags;
 
 pub(super) use classes::{write_class_data, write_metaclass_data};
 
@@ -98,6 +99,9 @@ impl Emitter<'_> {
         let mut data = Writer::read_only(2);
         data.u16(3);
         self.out.define(version, data)?;
-        if self.out.is_macho() { self.image_info() } else { Ok(()) }
+        const STABLE_ABI: u32 = 7;
+        let flags = ImageFlags::default().with_category_class_properties(true).with_swift_abi(STABLE_ABI);
+        self.out.module.objc_image_flags = self.out.is_macho().then(|| flags.with_swift_major(5));
+        Ok(())
     }
 }

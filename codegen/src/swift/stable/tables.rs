@@ -8,9 +8,9 @@
 //! *Digits* say where a number is spread over a value: one word for each run of bits within a byte, least significant
 //! first, and then a zero word.
 
-use std::collections::HashMap;
 use std::sync::Arc;
 
+use foldhash::HashMap;
 use kabi::layout::swift::{Counting, EnumLayout, Inhabitants, Layout, Scalar, Shape};
 use kabi::metadata::stable::{EnumWitnesses, MetadataKind, ValueLayout, ValueWitnessFlags, ValueWitnesses};
 

@@ -1,7 +1,8 @@
 //! The parser's place among the tokens.
 
-use std::collections::HashSet;
 use std::sync::LazyLock;
+
+use foldhash::HashSet;
 
 use super::Name;
 use super::lexer::{Kind, Token};

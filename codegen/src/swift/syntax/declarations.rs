@@ -123,7 +123,7 @@ impl<'s> Parser<'s> {
                     modifiers.ownership = Some(if word == "weak" { Ownership::Weak } else { self.unowned()? });
                 }
                 "final" | "indirect" | "static" | "mutating" | "nonmutating" | "nonisolated" | "borrowing"
-                | "consuming" | "prefix" | "postfix" => {
+                | "consuming" | "prefix" | "postfix" | "dynamic" => {
                     modifiers.words.push(self.bump());
                     if token.is("nonisolated") && self.peek().is("(") {
                         self.skip_brackets()?;
@@ -247,7 +247,12 @@ impl<'s> Parser<'s> {
         }
         let inherited = self.inheritance()?;
         generics.constraints.extend(self.where_clause()?);
-        let members = self.block(Context::Type { kind, indirect: modifiers.has("indirect") }, Access::Internal)?;
+        let mut members = self.block(Context::Type { kind, indirect: modifiers.has("indirect") }, Access::Internal)?;
+        for member in &mut members {
+            if let Item::AssociatedType(ty) = member {
+                generics.constraints.append(&mut ty.constraints);
+            }
+        }
         Ok(Item::Nominal(Nominal {
             kind,
             name,
@@ -283,7 +288,7 @@ impl<'s> Parser<'s> {
 
     /// `var a, b: Int, c = 1`. A static property takes no room in a value, and gives no item.
     fn properties(&mut self, modifiers: &Modifiers, items: &mut Vec<Item<'s>>) -> Result<()> {
-        modifiers.allow(&["weak", "unowned", "static", "final", "nonisolated"])?;
+        modifiers.allow(&["weak", "unowned", "static", "final", "nonisolated", "dynamic"])?;
         let is_var = self.bump().is("var");
         let mut names = Vec::new();
         loop {

@@ -119,6 +119,8 @@ pub(super) struct AssociatedType<'s> {
     pub name: Name<'s>,
     pub bounds: Vec<Type<'s>>,
     pub default: Option<Type<'s>>,
+    /// Its `where` clause, until that joins the protocol's.
+    pub constraints: Vec<Constraint<'s>>,
 }
 
 /// A method, initializer, property or subscript that a protocol requires.

@@ -16,10 +16,7 @@ impl<'s> Parser<'s> {
         let name = self.name("the name of an associated type")?;
         let bounds = self.inheritance()?;
         let default = if self.eat("=") { Some(self.ty()?) } else { None };
-        if self.peek().is("where") {
-            return Err(self.unsupported("'where' clauses on associated types"));
-        }
-        Ok(AssociatedType { name, bounds, default })
+        Ok(AssociatedType { name, bounds, default, constraints: self.where_clause()? })
     }
 
     pub(super) fn property_requirement(&mut self, is_static: bool) -> Result<Requirement<'s>> {

@@ -41,7 +41,7 @@ impl Parser<'_> {
         if token.kind == Kind::End || token.is_any(&[";", ")", "]", "}"]) || token.is(",") && angles == 0 {
             return true;
         }
-        if previous.is(".") || token.is_any(&["as", "is"]) {
+        if previous.is(".") || token.is_any(&["as", "is", "else"]) {
             return false;
         }
         // A line goes on when it starts with an operator, or the one before ends in one.
