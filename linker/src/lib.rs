@@ -3,10 +3,23 @@
 //! [`link`] runs one link inside the calling process, from the arguments that the `kld` command takes:
 //!
 //! ```
-//! let report = kld::link(["missing.o", "-o", "program"]);
-//! assert!(!report.succeeded());
-//! assert!(report.errors[0].contains("missing.o"));
+//! use std::process::Command;
+//!
+//! # let folder = ktest::Scratch::new();
+//! # std::env::set_current_dir(folder.path())?;
+//! std::fs::write("answer.c", "int answer(void) { return 42; }")?;
+//! Command::new("cc").args(["-c", "-fPIC", "answer.c"]).status()?;
+//!
+//! let report = kld::link(["-shared", "answer.o", "-o", "libanswer.so"]);
+//! assert!(report.succeeded(), "{:?}", report.errors);
+//! assert!(std::fs::read("libanswer.so")?.starts_with(b"\x7fELF"));
+//!
+//! let report = kld::link(["-shared", "answer.o", "answer.o", "-o", "libanswer.so"]);
+//! assert!(report.errors[0].starts_with("duplicate symbol: answer"));
+//! # Ok::<(), std::io::Error>(())
 //! ```
+//!
+//! With `-arch` or `-platform_version` among them, the arguments are Apple ld's and the output is Mach-O.
 
 #[cfg(target_endian = "big")]
 compile_error!("kld reads little-endian files in place, so it needs a little-endian host");

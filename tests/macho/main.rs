@@ -5,6 +5,7 @@ mod damage;
 mod drivers;
 mod guarantees;
 mod runtime;
+mod siblings;
 mod sizes;
 mod witness;
 
@@ -44,6 +45,7 @@ fn main() {
         drivers::trials,
         guarantees::trials,
         runtime::trials,
+        siblings::trials,
         sizes::trials,
         witness::trials,
     ];

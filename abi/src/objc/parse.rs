@@ -38,11 +38,11 @@ impl FromStr for MethodEncoding {
     fn from_str(text: &str) -> Result<Self, EncodingError> {
         let mut parser = Parser::new(text);
         let result = parser.encoding(false)?;
-        let frame_size = parser.offset();
+        let frame_size = parser.offset()?;
         let mut arguments = Vec::new();
         while !parser.rest.is_empty() {
             let start = parser.rest.len();
-            arguments.push(Argument { encoding: parser.encoding(false)?, offset: parser.offset() });
+            arguments.push(Argument { encoding: parser.encoding(false)?, offset: parser.offset()? });
             parser.require_progress(start)?;
         }
         Ok(Self { result, frame_size, arguments })
@@ -50,18 +50,18 @@ impl FromStr for MethodEncoding {
 }
 
 pub(super) struct Parser<'a> {
-    length: usize,
+    text: &'a str,
     pub(super) rest: &'a str,
     depth: usize,
 }
 
 impl<'a> Parser<'a> {
     pub(super) fn new(text: &'a str) -> Self {
-        Self { length: text.len(), rest: text, depth: 0 }
+        Self { text, rest: text, depth: 0 }
     }
 
     pub(super) fn error(&self, problem: &'static str) -> EncodingError {
-        EncodingError { problem, offset: self.length - self.rest.len() }
+        EncodingError { problem, offset: self.text.len() - self.rest.len() }
     }
 
     pub(super) fn eat(&mut self, prefix: char) -> bool {
@@ -87,10 +87,18 @@ impl<'a> Parser<'a> {
     }
 
     /// Old compilers mark an argument in a register with `+`, and give some a negative offset.
-    fn offset(&mut self) -> Option<i64> {
+    fn offset(&mut self) -> Result<Option<i64>, EncodingError> {
+        if !self.rest.starts_with(|c| matches!(c, '+' | '-' | '0'..='9')) {
+            return Ok(None);
+        }
+        // Its digits could not be told from the width's, and C has no such argument.
+        if self.text[..self.text.len() - self.rest.len()].ends_with(|c: char| c.is_ascii_digit()) {
+            return Err(self.error("an offset after a bit-field"));
+        }
         self.eat('+');
         let sign = if self.eat('-') { -1 } else { 1 };
-        self.number().and_then(|number| i64::try_from(number).ok()).map(|number| sign * number)
+        let number = self.number().and_then(|number| i64::try_from(number).ok());
+        number.map(|number| Some(sign * number)).ok_or_else(|| self.error("an offset that is no 64-bit number"))
     }
 
     fn quoted(&mut self) -> Result<Option<String>, EncodingError> {

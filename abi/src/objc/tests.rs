@@ -46,6 +46,9 @@ fn bad_encodings_are_errors() {
     for text in ["{a=i", "[i]", "[3i", "@\"A", "b", "ii", "~", "{a=]}", &"^".repeat(100_000)] {
         assert!(text.parse::<Encoding>().is_err(), "{text}");
     }
+    for text in ["@+?", "v8@-:", "b4+4", "v11111100000000818589@0"] {
+        assert!(text.parse::<MethodEncoding>().is_err(), "{text}");
+    }
 }
 
 proptest! {

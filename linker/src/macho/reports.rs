@@ -182,14 +182,22 @@ fn map(image: &Image) -> String {
     out
 }
 
+/// Only Swift's names are demangled: the tools that read Apple's maps expect the others as they are.
+fn map_name(program: &Program, name: &[u8]) -> String {
+    if kabi::mangling::is_swift_symbol(name) { explain::name(&program.inputs, name) } else { text(name).into() }
+}
+
 /// The offset, the size and the name of each part of an atom.
 fn atom_rows(program: &Program, id: AtomId) -> Vec<(u32, u32, String)> {
     let (object, atoms) = program.object(id.object);
     let atom = &atoms.list[id.index as usize];
     let name = |label: &Label| object.name(object.entry(label.entry));
     let labels = atoms.labels_of(id.index..id.index + 1).iter().filter(|label| !name(label).starts_with(b"ltmp"));
-    let rows: Vec<_> =
-        labels.map(|label| (label.offset - atom.offset, label.size, text(name(label)).into_owned())).collect();
+    let mut rows: Vec<_> =
+        labels.map(|label| (label.offset - atom.offset, label.size, map_name(program, name(label)))).collect();
+    if let Some(&(first @ 1.., ..)) = rows.first() {
+        rows.insert(0, (0, first, "anon".into()));
+    }
     let name = match atoms.class(atom) {
         Class::Strings => format!("literal string: {}", until_nul(atoms.data(object, atom)).escape_ascii()),
         _ if !rows.is_empty() || atom.size == 0 => return rows,
@@ -214,6 +222,10 @@ fn synthetic_rows(image: &Image, section: &Section, out: &mut String) {
         Synthetic::UnwindInfo => return row(section.address, section.size, "compact unwind info"),
     };
     for (id, address) in stubs::symbols(image.needs, kind).into_iter().zip((section.address..).step_by(size as usize)) {
-        row(address, size, &format!("{}{suffix}", id.map_or("anon".into(), |id| text(image.program.name(id)))));
+        row(
+            address,
+            size,
+            &format!("{}{suffix}", id.map_or("anon".into(), |id| map_name(image.program, image.program.name(id)))),
+        );
     }
 }

@@ -13,6 +13,7 @@ use crate::macho::mark::Live;
 use crate::macho::options::list_lines;
 use crate::macho::resolve::Program;
 use crate::macho::target::Arch;
+use crate::response::decode_text;
 
 /// Long enough to cost nothing, and short enough to share out the work of a huge object and to fit thunks between.
 const MAX_RUN_SIZE: u64 = 128 << 10;
@@ -105,7 +106,9 @@ impl<'a> Order<'a> {
     fn read(program: &Program<'a>) -> Result<Self> {
         let (inputs, mut order) = (&program.inputs, Order(HashMap::default()));
         let Some(path) = &inputs.options.order_file else { return Ok(order) };
-        for (mut line, number) in list_lines(inputs.session.files.open(path)?.data).zip(0..) {
+        let files = &inputs.session.files;
+        let text = files.keep(decode_text(files.open(path)?.data).into_owned());
+        for (mut line, number) in list_lines(text).zip(0..) {
             if let Some(colon) = memchr::memchr(b':', line) {
                 let prefix = String::from_utf8_lossy(&line[..colon]);
                 match Arch::named(&prefix) {

@@ -104,7 +104,8 @@ impl Options {
         };
         let path = |bytes| Path::new(OsStr::from_bytes(bytes));
         let contents = values.contents(path(list))?;
-        for line in contents.split(|&byte| byte == b'\n' || byte == b'\r').filter(|line| !line.is_empty()) {
+        for line in contents.split(|&byte| byte == b'\n' || byte == b'\r').filter(|line| !line.trim_ascii().is_empty())
+        {
             self.add(Source::Path(path(folder).join(OsStr::from_bytes(line))), Linkage::empty());
         }
         Ok(())
