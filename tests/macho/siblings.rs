@@ -28,12 +28,16 @@ fn assert_read_alike(cpu: Cpu, dir: &Scratch, objects: &str, command: &str, expe
     }
 }
 
+/// The linkers choose different addresses, so only whether there is one can be compared.
 fn without_places(value: Value) -> Value {
     match value {
         Value::Array(items) => items.into_iter().map(without_places).collect(),
         Value::Object(members) => {
-            let kept = members.into_iter().filter(|(key, _)| key != "path" && !key.ends_with("address"));
-            kept.map(|(key, value)| (key, without_places(value))).collect()
+            let is_place = |key: &str| ["path", "implementation"].contains(&key) || key.ends_with("address");
+            let comparable = |key: &str, value: Value| {
+                if is_place(key) { Value::Bool(value.is_null()) } else { without_places(value) }
+            };
+            members.into_iter().map(|(key, value)| (key.clone(), comparable(&key, value))).collect()
         }
         other => other,
     }
