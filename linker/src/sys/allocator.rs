@@ -20,8 +20,6 @@ const MAX_ALIGN: usize = 64;
 /// Blocks of this size are mappings of their own, so that freeing them returns their memory.
 const MIN_MAPPED: usize = 8 << 20;
 const HUGE_PAGE: usize = 2 << 20;
-/// A tiny link stays within this, and is spared the clearing of a huge page.
-const FIRST_REGION: usize = 1 << 20;
 const REGION: usize = 64 << 20;
 
 /// A dense, huge-page heap for a process that runs one link and exits.
@@ -99,9 +97,7 @@ fn map(size: usize) -> *mut u8 {
             return null_mut();
         }
         #[cfg(target_os = "linux")]
-        if size >= HUGE_PAGE {
-            libc::madvise(start, size, libc::MADV_HUGEPAGE);
-        }
+        libc::madvise(start, size, libc::MADV_HUGEPAGE);
         start.cast()
     }
 }
@@ -121,8 +117,7 @@ impl Shared {
             }
         }
         if self.fresh.size < size {
-            let wanted = if self.fresh.start.is_null() && size <= FIRST_REGION { FIRST_REGION } else { REGION };
-            let region = Span { start: map(wanted), size: wanted };
+            let region = Span { start: map(REGION), size: REGION };
             if region.start.is_null() {
                 return (null_mut(), true);
             }
