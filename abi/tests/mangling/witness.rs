@@ -72,9 +72,7 @@ fn shipped_programs() {
 /// Swift 6.1 notes dropped arguments in its specializations, which swift-demangle 6.0 cannot read.
 fn is_after_6_0(name: &str) -> bool {
     fn drops_argument(node: Node) -> bool {
-        let quotes_one =
-            node.kind() == Kind::FunctionSignatureSpecializationParamPayload && node.text().is_some_and(is_after_6_0);
-        quotes_one || node.kind() == Kind::DroppedArgument || node.children().any(drops_argument)
+        node.kind() == Kind::DroppedArgument || node.children().any(drops_argument)
     }
     let mut tree = Tree::new();
     tree.parse_symbol(name).is_ok_and(|root| drops_argument(tree.node(root)))

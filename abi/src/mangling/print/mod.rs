@@ -109,9 +109,11 @@ impl<'a> Printer<'a> {
         self.size_left = self.size_left.saturating_sub(tree.footprint());
         let mut inner = Printer::new(self.out, Style::NoSugar, None);
         (inner.depth_left, inner.size_left) = (self.depth_left, self.size_left);
-        let printed = parsed.and_then(|root| inner.root(tree.node(root)));
+        // `swift-demangle` 6.0 may well read the name around a later one, and then its output is the one to equal.
+        let root = parsed.ok().filter(|_| !tree.nodes().any(specializations::is_after_6_0));
+        let is_printed = root.is_some_and(|root| inner.root(tree.node(root)).is_ok());
         self.size_left = inner.size_left;
-        if printed.is_err() {
+        if !is_printed {
             self.out.push_str(text);
         }
     }

@@ -4,6 +4,12 @@ use super::Printer;
 use crate::mangling::tables::change;
 use crate::mangling::{Kind, Node};
 
+pub(super) fn is_after_6_0(node: Node) -> bool {
+    let is_later_change =
+        matches!(node.index(), Some(change::STRUCT | change::ESCAPING_CLOSURE | change::SAME_CLOSURE));
+    node.kind().is_after_6_0() || (node.kind() == Kind::FunctionSignatureSpecializationParamKind && is_later_change)
+}
+
 impl Printer<'_> {
     pub(super) fn specialization(&mut self, node: Node) -> Option<()> {
         let (description, before_each) = match node.kind() {
