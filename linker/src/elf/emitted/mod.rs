@@ -39,7 +39,8 @@ pub(crate) struct Appended {
 impl Tables {
     pub fn new<'a>(image: &Image<'_, 'a>, frames: &Frames<'a>, unwind: &UnwindTable<'_, 'a>) -> Result<Self> {
         if image.link.options.strip_all && !image.link.options.is_relocatable() {
-            bail!("--emit-relocs needs the symbol table that -s removes; -S removes only debug information");
+            let flag = if image.link.options.no_section_header { "-z nosectionheader" } else { "-s" };
+            bail!("--emit-relocs needs the symbol table that {flag} removes; -S removes only debug information");
         }
         let places = Places::new(image);
         let (symbols, indexes) = symbols::Table::new(&places)?;

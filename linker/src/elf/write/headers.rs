@@ -91,7 +91,8 @@ fn entry_address(image: &Image) -> u64 {
     }
     let text = String::from_utf8_lossy(name);
     let number = text.strip_prefix("0x").map_or_else(|| text.parse(), |digits| u64::from_str_radix(digits, 16));
-    if number.is_ok() || link.inputs.entry().is_none() {
+    // A library needs no entry point, though the script that it shares with programs may name one.
+    if number.is_ok() || (!link.options.is_executable() && link.options.entry.is_none()) {
         return number.unwrap_or(0);
     }
     let fallback =
