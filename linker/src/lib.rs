@@ -41,6 +41,7 @@ mod source_lines;
 mod suggest;
 #[allow(unsafe_code)]
 mod sys;
+mod tasks;
 mod timing;
 mod undefined;
 

@@ -59,25 +59,28 @@ pub(crate) fn lines(text: &[u8]) -> impl Iterator<Item = &[u8]> {
 
 fn split(text: &[u8]) -> Result<Vec<OsString>> {
     let mut words = Vec::new();
-    let mut word: Option<Vec<u8>> = None;
+    // One buffer serves all words: growing each from nothing shows in a link of many thousand files.
+    let (mut word, mut is_in_word) = (Vec::new(), false);
     let mut quote = None;
     let mut bytes = text.iter().copied();
     while let Some(byte) = bytes.next() {
+        let is_gap = quote.is_none() && byte.is_ascii_whitespace();
         match byte {
-            b'\\' => word.get_or_insert_default().extend(bytes.next()),
+            b'\\' => word.extend(bytes.next()),
             _ if quote == Some(byte) => quote = None,
-            b'"' | b'\'' if quote.is_none() => {
-                quote = Some(byte);
-                word.get_or_insert_default();
+            b'"' | b'\'' if quote.is_none() => quote = Some(byte),
+            _ if is_gap => {
+                words.extend(is_in_word.then(|| OsStr::from_bytes(&word).to_owned()));
+                word.clear();
             }
-            _ if quote.is_none() && byte.is_ascii_whitespace() => words.extend(word.take().map(OsString::from_vec)),
-            _ => word.get_or_insert_default().push(byte),
+            _ => word.push(byte),
         }
+        is_in_word = !is_gap;
     }
     if let Some(quote) = quote {
         bail!("a {} quote is never closed", char::from(quote));
     }
-    words.extend(word.map(OsString::from_vec));
+    words.extend(is_in_word.then(|| OsString::from_vec(word)));
     Ok(words)
 }
 

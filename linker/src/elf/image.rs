@@ -14,6 +14,7 @@ use super::synthetic::Role;
 use super::synthetic::bss::Allocations;
 use super::synthetic::slots::Slots;
 use crate::sys::memory::{looking_ahead, prefetch};
+use crate::tasks::SmallTasks;
 
 /// A symbol of either binding.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -42,7 +43,7 @@ impl Image<'_, '_> {
     /// Gives every global symbol its address. The layout has done so for those that the linker defines.
     pub fn assign_symbol_values(&self) {
         let Link { symbols, inputs, .. } = self.link;
-        inputs.objects.par_iter().zip(&symbols.owned).for_each(|(object, owned)| {
+        inputs.objects.par_iter().in_small_tasks().zip(&symbols.owned).for_each(|(object, owned)| {
             for &index in looking_ahead(owned, 12, |&index| self.link.prefetch_symbol(object, index)) {
                 let (symbol, record) =
                     (&object.symbols[index as usize], &symbols[object.ids[index as usize - object.first_global]]);

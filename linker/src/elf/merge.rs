@@ -13,6 +13,7 @@ use super::sections::{SectionId, Sections, State};
 use crate::diagnostics::Result;
 use crate::sys::interner::{Interner, Key};
 use crate::sys::memory::prefetch;
+use crate::tasks::SmallTasks;
 
 /// A large section is interned in parallel, so many pieces at a time.
 const PIECES_PER_TASK: usize = 8192;
@@ -68,7 +69,7 @@ fn ticket(section: usize, piece: usize) -> u64 {
 }
 
 pub(crate) fn pieces<'a>(link: &Link<'a>) -> Result<Merged<'a>> {
-    let candidates = link.sections.notes.par_iter().enumerate().flat_map_iter(|(file, notes)| {
+    let candidates = link.sections.notes.par_iter().in_small_tasks().enumerate().flat_map_iter(|(file, notes)| {
         let is_live = move |&&index: &&u32| link.sections.state(link.sections.id(file, index)).contains(State::LIVE);
         notes.mergeable.iter().filter(is_live).map(move |&index| (file, index))
     });
@@ -77,7 +78,7 @@ pub(crate) fn pieces<'a>(link: &Link<'a>) -> Result<Merged<'a>> {
         let section = split(link, file, index).map_err(|error| error.at(link.inputs.objects[file].origin));
         link.session.diagnostics.keep_going(section).flatten()
     };
-    let mut sections: Vec<_> = candidates.par_iter().filter_map(split).collect();
+    let mut sections: Vec<_> = candidates.par_iter().in_small_tasks().filter_map(split).collect();
     link.session.diagnostics.check()?;
 
     let mut interner = Interner::default();
@@ -86,10 +87,15 @@ pub(crate) fn pieces<'a>(link: &Link<'a>) -> Result<Merged<'a>> {
     let homes: Vec<AtomicU64> = bytemuck::zeroed_vec(interner.capacity());
     sections
         .par_iter_mut()
+        .in_small_tasks()
         .enumerate()
         .for_each(|(number, section)| section.intern(number, &link.sections, &interner, &homes));
-    sections.par_iter_mut().enumerate().for_each(|(number, section)| section.keep_first_pieces(number, &homes));
-    Ok(Merged { sections: sections.into_par_iter().map(|section| section.point_to(&homes)).collect() })
+    sections
+        .par_iter_mut()
+        .in_small_tasks()
+        .enumerate()
+        .for_each(|(number, section)| section.keep_first_pieces(number, &homes));
+    Ok(Merged { sections: sections.into_par_iter().in_small_tasks().map(|section| section.point_to(&homes)).collect() })
 }
 
 fn split<'a>(link: &Link<'a>, file: usize, index: u32) -> Result<Option<Split<'a>>> {

@@ -24,6 +24,7 @@ use super::symbols::{Flags, Symbol};
 use super::unwind::Frames;
 use crate::diagnostics::{Result, lock};
 use crate::sys::memory::{looking_ahead, prefetch, prefetch_start};
+use crate::tasks::SmallTasks;
 
 /// A walker hands half of its sections to other threads when it has this many.
 const SHARE_ABOVE: usize = 128;
@@ -103,7 +104,7 @@ pub(crate) fn relocations<'a>(link: &Link<'a>, frames: &Frames<'a>) -> Result<Ne
         needs
     };
     let mut needs = Needs {
-        objects: scan.objects.par_iter().map(sort).collect(),
+        objects: scan.objects.par_iter().in_small_tasks().map(sort).collect(),
         tls_module_slots: scan.tls_module_slots.load(Relaxed),
         has_text_relocations: scan.has_text_relocations.load(Relaxed),
         undefined: std::mem::take(&mut lock(&scan.undefined)),
@@ -167,7 +168,7 @@ impl<'s, 'a> Scan<'s, 'a> {
             let mut walker = Walker::<A>::new(self, Vec::new());
             link.root_symbols().into_iter().for_each(|id| walker.use_symbol(id, &link.symbols[id], Flags::empty()));
             walker.drain(scope);
-            (0..link.inputs.objects.len()).into_par_iter().for_each_init(
+            (0..link.inputs.objects.len()).into_par_iter().in_small_tasks().for_each_init(
                 || Walker::<A>::new(self, Vec::new()),
                 |walker, file| {
                     walker.seed(file);

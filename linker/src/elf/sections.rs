@@ -12,6 +12,7 @@ use super::raw::*;
 use crate::diagnostics::{Result, bail};
 use crate::session::Session;
 use crate::sys::memory::prefetch;
+use crate::tasks::SmallTasks;
 
 /// A section's index among those of all objects. 0 is no section.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -106,7 +107,7 @@ pub(crate) fn classify<'a>(session: &'a Session, options: &'a Options, inputs: &
         session.diagnostics.keep_going(result.map_err(|error| error.at(object.origin)));
         classifier.notes
     };
-    sections.notes = inputs.objects.par_iter().enumerate().map(classify).collect();
+    sections.notes = inputs.objects.par_iter().in_small_tasks().enumerate().map(classify).collect();
     sections.near_size = sections.notes.iter().fold(0, |sum, notes| sum.wrapping_add(notes.near_size));
     sections.aliases = sections.notes.iter().flat_map(|notes| &notes.aliases).copied().collect();
     session.diagnostics.check()?;
@@ -121,7 +122,7 @@ fn ticket(file: usize, group: &Group) -> u64 {
 /// For each signature, the ticket of the first group that has it.
 fn elect_groups(inputs: &Inputs) -> Vec<AtomicU64> {
     let owners: Vec<AtomicU64> = bytemuck::zeroed_vec(inputs.names.id_limit());
-    inputs.objects.par_iter().enumerate().for_each(|(file, object)| {
+    inputs.objects.par_iter().in_small_tasks().enumerate().for_each(|(file, object)| {
         for group in &object.groups {
             let owner = &owners[group.signature.index()];
             if owner.load(Relaxed) < ticket(file, group) {

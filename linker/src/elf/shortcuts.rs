@@ -11,6 +11,7 @@ use super::raw::STT_SECTION;
 use super::sections::State;
 use super::symbols::Flags;
 use crate::sys::memory::looking_ahead;
+use crate::tasks::SmallTasks;
 
 /// Values with this high half are no addresses. The low half is the number of a merged section, or all ones.
 const TAG: u64 = 0x8000_0000 << 32;
@@ -30,7 +31,13 @@ pub(crate) struct ObjectShortcuts<'s>(&'s [u64]);
 impl Shortcuts {
     /// No address may change after this.
     pub fn new(image: &Image) -> Self {
-        Self((0..image.link.inputs.objects.len()).into_par_iter().map(|file| of_object(image, file)).collect())
+        Self(
+            (0..image.link.inputs.objects.len())
+                .into_par_iter()
+                .in_small_tasks()
+                .map(|file| of_object(image, file))
+                .collect(),
+        )
     }
 
     #[inline]

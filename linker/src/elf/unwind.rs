@@ -9,6 +9,7 @@ use super::input::object::Object;
 use super::raw::*;
 use super::sections::State;
 use crate::diagnostics::{Result, bail, error};
+use crate::tasks::SmallTasks;
 
 /// Where an FDE holds its function's address.
 pub(crate) const FUNCTION_FIELD: u32 = 8;
@@ -68,7 +69,7 @@ pub(crate) fn read<'a>(link: &Link<'a>) -> Result<Frames<'a>> {
         frames.referring.sort_unstable();
         frames
     };
-    let objects = link.inputs.objects.par_iter().enumerate().map(read).collect();
+    let objects = link.inputs.objects.par_iter().in_small_tasks().enumerate().map(read).collect();
     link.session.diagnostics.check()?;
     Ok(Frames { objects })
 }

@@ -16,6 +16,7 @@ use crate::elf::script::{self, ast, ast::Command};
 use crate::response::decode_text;
 use crate::session::Session;
 use crate::sys::files::InputFile;
+use crate::tasks::SmallTasks;
 
 const MAX_SCRIPT_DEPTH: usize = 16;
 /// Scripts that name each other several times would otherwise multiply without bound.
@@ -85,7 +86,7 @@ pub(super) fn entries<'a>(
             }
         }
     }
-    entries.par_extend(options.inputs.par_iter().chain(&default_script).flat_map_iter(open));
+    entries.par_extend(options.inputs.par_iter().in_small_tasks().chain(&default_script).flat_map_iter(open));
     session.diagnostics.check()?;
     for entry in &entries {
         if let Entry::Script(script, is_main) = *entry {

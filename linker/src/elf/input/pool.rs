@@ -18,6 +18,7 @@ use crate::elf::options::InputMode;
 use crate::elf::raw::MAGIC;
 use crate::session::Session;
 use crate::sys::interner::Key;
+use crate::tasks::SmallTasks;
 
 /// An input, in command-line order.
 #[derive(Clone, Copy)]
@@ -161,7 +162,7 @@ impl<'a> Pool<'a> {
         let firsts: Vec<usize> = entries.iter().enumerate().map(first_mention).collect();
         let look =
             |(position, entry)| if firsts[position] == position { self.look_at(entry) } else { Ok(Opened::Nothing) };
-        let opened: Vec<_> = entries.par_iter().enumerate().map(look).collect();
+        let opened: Vec<_> = entries.par_iter().in_small_tasks().enumerate().map(look).collect();
         let (mut eager, mut at_once) = (Vec::new(), Vec::new());
         let mut steps: Vec<Option<Step>> = Vec::with_capacity(entries.len());
         for ((entry, opened), first) in entries.iter().zip(opened).zip(firsts) {
@@ -261,7 +262,7 @@ impl<'a> Pool<'a> {
             }
         };
         let (lists, ()): (Vec<_>, _) = rayon::join(
-            || indexes.par_iter().map(offers_of).collect(),
+            || indexes.par_iter().in_small_tasks().map(offers_of).collect(),
             || shared.par_iter_mut().for_each(|library| library.intern(names)),
         );
         self.offers.reserve_exact(lists.iter().map(Vec::len).sum());
@@ -316,9 +317,9 @@ impl<'a> Pool<'a> {
     /// Parses candidates and interns their names, leaving room for `more_names`.
     fn parse(&mut self, which: &[usize], names: &mut Names<'a>, more_names: usize) -> Result<()> {
         let read = |&candidate: &usize| self.read(self.candidates[candidate].source);
-        let mut objects: Vec<_> = which.par_iter().map(read).collect();
+        let mut objects: Vec<_> = which.par_iter().in_small_tasks().map(read).collect();
         names.reserve(more_names + objects.iter().flatten().map(|object| object.name_count()).sum::<usize>())?;
-        objects.par_iter_mut().for_each(|result| {
+        objects.par_iter_mut().in_small_tasks().for_each(|result| {
             if let Some(Err(error)) = result.as_mut().ok().map(|object| object.intern(names, &self.wraps)) {
                 *result = Err(error);
             }

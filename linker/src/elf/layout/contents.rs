@@ -16,6 +16,7 @@ use crate::elf::script::ast::{Order, SortKey};
 use crate::elf::sections::State;
 use crate::elf::synthetic::{Role, Synthetic};
 use crate::glob::Glob;
+use crate::tasks::SmallTasks;
 
 /// The `file` of a member that the linker makes.
 const SYNTHETIC: u32 = u32::MAX;
@@ -131,7 +132,8 @@ impl<'a> Contents<'a> {
         let (objects, buckets) = (&link.inputs.objects, link.sections.placement.buckets());
         let files_per_task = objects.len().div_ceil(rayon::current_num_threads() * 16).max(1);
         let gather = |first: usize| gather_files(link, merged, first..objects.len().min(first + files_per_task));
-        let parts: Vec<_> = (0..objects.len()).into_par_iter().step_by(files_per_task).map(gather).collect();
+        let parts: Vec<_> =
+            (0..objects.len()).into_par_iter().step_by(files_per_task).in_small_tasks().map(gather).collect();
         link.session.diagnostics.check()?;
         let mut by_bucket: Vec<Vec<Filled>> = buckets.iter().map(|_| Vec::new()).collect();
         parts.into_iter().flatten().for_each(|(bucket, filled)| by_bucket[bucket as usize].push(filled));
@@ -145,7 +147,7 @@ impl<'a> Contents<'a> {
             sort(link, bucket, &mut all.members);
             all
         };
-        let filled = by_bucket.into_par_iter().zip(&buckets).map(join).collect();
+        let filled = by_bucket.into_par_iter().in_small_tasks().zip(&buckets).map(join).collect();
         let fixed_buckets = link.sections.placement.fixed_buckets();
         Ok(Self { buckets, fixed_buckets, filled, synthetic: Vec::new() })
     }

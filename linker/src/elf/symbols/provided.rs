@@ -17,6 +17,7 @@ use crate::elf::script::ast::{Assignment, BinaryOp, Expr, SectionProperty, Unary
 use crate::elf::sections::{Sections, State};
 use crate::elf::synthetic::Role;
 use crate::session::Session;
+use crate::tasks::SmallTasks;
 
 /// Where a linker-defined symbol points.
 #[derive(Clone, Copy)]
@@ -104,7 +105,7 @@ fn requested_bounds<'a>(options: &Options, inputs: &Inputs, sections: &Sections<
     if !options.start_stop && options.physical_image_base.is_none() {
         return bounds;
     }
-    let used = inputs.objects.par_iter().enumerate().flat_map_iter(|(file, object)| {
+    let used = inputs.objects.par_iter().in_small_tasks().enumerate().flat_map_iter(|(file, object)| {
         let ids = (0..object.file.sections.len() as u32).map(move |index| sections.id(file, index));
         ids.filter(|&id| sections.state(id).contains(State::PLACED | State::ALLOCATED)).map(|id| sections.bucket(id))
     });

@@ -17,6 +17,7 @@ use crate::elf::raw::*;
 use crate::elf::sections::{Sections, State};
 use crate::session::Session;
 use crate::sys::memory::{looking_ahead, prefetch};
+use crate::tasks::SmallTasks;
 
 /// How far ahead the loops over an object's symbols prefetch.
 const AHEAD: usize = 12;
@@ -49,14 +50,14 @@ pub(crate) fn resolve<'a>(
             offer_object(&symbols, &sections, file, object, imports_commons).map_err(|error| error.at(object.origin));
         session.diagnostics.keep_going(commons).unwrap_or_default()
     };
-    let commons: Vec<Vec<u32>> = inputs.objects.par_iter().enumerate().map(offer).collect();
+    let commons: Vec<Vec<u32>> = inputs.objects.par_iter().in_small_tasks().enumerate().map(offer).collect();
     session.diagnostics.check()?;
     offer_shared(&symbols, &inputs);
     provided::claim(options, &inputs, &sections, &mut symbols);
 
     let settler = Settler { options, inputs: &inputs, sections: &sections, symbols: &symbols, exports: &exports };
     let (owned, duplicates): (Vec<_>, Vec<_>) =
-        (0..inputs.objects.len()).into_par_iter().map(|file| settler.settle(file)).unzip();
+        (0..inputs.objects.len()).into_par_iter().in_small_tasks().map(|file| settler.settle(file)).unzip();
     provided::settle(options, &inputs, &symbols, &exports);
     exports.check_named(session, &inputs, &symbols);
     symbols.owned = owned;
@@ -131,7 +132,7 @@ fn offer_shared(symbols: &Symbols, inputs: &Inputs) {
             }
         },
     );
-    inputs.objects.par_iter().for_each(|object| {
+    inputs.objects.par_iter().in_small_tasks().for_each(|object| {
         for entry in object.versioned.iter().filter(|entry| object.symbols[entry.symbol as usize].is_undefined()) {
             let (Some(id), Some(plain)) = (object.global_id(entry.symbol), inputs.find(entry.name)) else { continue };
             for (position, &library) in symbols.needed.iter().enumerate() {

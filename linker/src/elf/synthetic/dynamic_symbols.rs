@@ -12,6 +12,7 @@ use crate::elf::image::{Image, Target};
 use crate::elf::input::SymbolId;
 use crate::elf::raw::*;
 use crate::elf::symbols::{Definition, Flags};
+use crate::tasks::SmallTasks;
 
 const BLOOM_SHIFT: u32 = 26;
 const BLOOM_BITS_PER_SYMBOL: usize = 12;
@@ -73,7 +74,7 @@ impl<'a> DynamicSymbols<'a> {
             Some(Entry { id, name, hash: is_found_here.then(|| gnu_hash(name)) })
         };
         let mut entries: Vec<Entry> = symbols.imported.iter().copied().filter_map(entry).collect();
-        let owned = link.inputs.objects.par_iter().zip(&symbols.owned);
+        let owned = link.inputs.objects.par_iter().in_small_tasks().zip(&symbols.owned);
         entries.par_extend(
             owned.flat_map_iter(|(object, owned)| owned.iter().filter_map(|&index| entry(object.global_id(index)?))),
         );

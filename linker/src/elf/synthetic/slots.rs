@@ -12,6 +12,7 @@ use crate::elf::image::{Image, Target};
 use crate::elf::raw::Rela;
 use crate::elf::scan::Needs;
 use crate::elf::symbols::Flags;
+use crate::tasks::SmallTasks;
 
 const WORD: u64 = 8;
 
@@ -68,7 +69,7 @@ impl Slots {
         let symbols = &link.symbols;
         let with_needs =
             |id| Some((Target::Global(id), symbols[id].flags())).filter(|(_, flags)| flags.intersects(Flags::SLOTS));
-        let of_objects = link.inputs.objects.par_iter().enumerate().flat_map_iter(|(file, object)| {
+        let of_objects = link.inputs.objects.par_iter().in_small_tasks().enumerate().flat_map_iter(|(file, object)| {
             let locals = needs.objects[file].locals.iter().map(move |&(index, needs)| {
                 let target = link.target(file, index);
                 (target, needs | link.flags_of(target))

@@ -17,6 +17,7 @@ use crate::elf::symbols::Flags;
 use crate::elf::symbols::provided::{Anchor, Provided};
 use crate::response::decode_text;
 use crate::sys::memory::{looking_ahead, prefetch};
+use crate::tasks::SmallTasks;
 
 const AHEAD: usize = 12;
 
@@ -55,7 +56,7 @@ impl<'a> SymbolTable<'a> {
         let retained = listed.as_ref().map(|text| text.split(u8::is_ascii_whitespace).collect::<HashSet<_>>());
         let chooser = Chooser { link, contents, retained };
         let (locals, globals): (Vec<_>, Vec<_>) =
-            (0..link.inputs.objects.len()).into_par_iter().map(|file| chooser.choose(file)).unzip();
+            (0..link.inputs.objects.len()).into_par_iter().in_small_tasks().map(|file| chooser.choose(file)).unzip();
         let (other_locals, other_globals) =
             chooser.others().partition(|(id, _)| link.symbols[*id].flags().contains(Flags::LOCALIZED));
         let has_locals = link.options.discard != Discard::Locals && chooser.retained.is_none();

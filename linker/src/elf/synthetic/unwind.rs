@@ -11,6 +11,7 @@ use crate::elf::raw::records_mut;
 use crate::elf::sections::State;
 use crate::elf::unwind::{Fde, Frames, Record};
 use crate::elf::write::relocate;
+use crate::tasks::SmallTasks;
 
 const INDEX_HEADER: usize = 12;
 const TERMINATOR: usize = 4;
@@ -44,7 +45,7 @@ impl<'u, 'a> UnwindTable<'u, 'a> {
             (is_used, (size, indexed))
         };
         let (mut cie_offsets, sizes): (Vec<Vec<u32>>, Vec<(usize, usize)>) =
-            (0..frames.objects.len()).into_par_iter().map(measure).unzip();
+            (0..frames.objects.len()).into_par_iter().in_small_tasks().map(measure).unzip();
         let (mut cies, mut known, mut size) = (Vec::new(), HashMap::default(), 0);
         for (file, (object, offsets)) in frames.objects.iter().zip(&mut cie_offsets).enumerate() {
             for (index, (cie, offset)) in
@@ -125,7 +126,7 @@ impl<'u, 'a> UnwindTable<'u, 'a> {
 
     fn write_index(&self, image: &Image, out: &mut [u8]) -> Result<()> {
         let (base, table) = (image.address(Role::UnwindIndex), image.address(Role::UnwindTable));
-        let entries = (0..self.frames.objects.len()).into_par_iter().flat_map_iter(|file| {
+        let entries = (0..self.frames.objects.len()).into_par_iter().in_small_tasks().flat_map_iter(|file| {
             let mut next = table.wrapping_add(self.spans.start(file + 1));
             live_fdes(image.link, self.frames, file).filter_map(move |fde| {
                 let own = next;
