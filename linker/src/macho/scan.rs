@@ -17,6 +17,7 @@ use super::options::{Linkage, Undefined};
 use super::resolve::{Program, Symbol, Traits, Value};
 use super::stubs::BINDER;
 use crate::diagnostics::{Result, bail};
+use crate::tasks::SmallTasks;
 
 /// A symbol's entry names its library in one byte, whose top values are reserved.
 const MAX_LIBRARIES: usize = 253;
@@ -131,7 +132,7 @@ pub(super) fn relocations(program: &Program, live: &Live) -> Result<Needs> {
         (scanner.local_slots, scanner.undefined)
     };
     let (local_slots, undefined): (Vec<_>, Vec<_>) =
-        program.order.par_iter().copied().with_max_len(8).map(scan).unzip();
+        program.order.par_iter().in_small_tasks().copied().map(scan).unzip();
     report_undefined(program, undefined.concat());
     inputs.session.diagnostics.check()?;
 

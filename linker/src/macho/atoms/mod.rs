@@ -15,6 +15,7 @@ use super::explain;
 use super::input::object::{Object, Section, SymbolKind, is_zero_fill};
 use super::load::{EntryId, Inputs, Strength, SymbolId};
 use crate::diagnostics::{Result, bail};
+use crate::tasks::SmallTasks;
 
 /// In place of an atom's index, for a symbol whose section is not linked.
 pub(super) const NO_ATOM: u32 = u32::MAX;
@@ -151,7 +152,7 @@ pub(super) fn split<'a>(inputs: &Inputs<'a>) -> Result<Vec<Atoms>> {
         };
         diagnostics.keep_going(splitter.run().map_err(|error| error.at(object.origin))).unwrap_or_default()
     };
-    let atoms = inputs.objects.par_iter().enumerate().with_max_len(4).map(split_one).collect();
+    let atoms = inputs.objects.par_iter().in_small_tasks().enumerate().map(split_one).collect();
     diagnostics.check().map(|()| atoms)
 }
 

@@ -14,6 +14,7 @@ use crate::macho::options::list_lines;
 use crate::macho::resolve::Program;
 use crate::macho::target::Arch;
 use crate::response::decode_text;
+use crate::tasks::SmallTasks;
 
 /// Long enough to cost nothing, and short enough to share out the work of a huge object and to fit thunks between.
 const MAX_RUN_SIZE: u64 = 128 << 10;
@@ -58,7 +59,12 @@ impl Run {
 /// The runs of every object, in output order.
 pub(super) fn collect(program: &Program, live: &Live, names: &SectionNames) -> Result<Vec<Vec<Run>>> {
     let order = Order::read(program)?;
-    Ok(program.order.par_iter().map(|&object| of_object(program, live, names, &order, object)).collect())
+    Ok(program
+        .order
+        .par_iter()
+        .in_small_tasks()
+        .map(|&object| of_object(program, live, names, &order, object))
+        .collect())
 }
 
 fn of_object(program: &Program, live: &Live, names: &SectionNames, order: &Order, object: u32) -> Vec<Run> {

@@ -15,6 +15,7 @@ use crate::macho::layout::Image;
 use crate::macho::load::{EntryId, SymbolId};
 use crate::macho::resolve::{self, Traits, Value};
 use crate::macho::stubs;
+use crate::tasks::SmallTasks;
 
 /// The string table starts with a space and a NUL, so that no name is at 0 and the empty name is at 1.
 const STRINGS_START: &[u8] = b" \0";
@@ -72,7 +73,7 @@ pub(super) struct Symbols {
 pub(super) fn build(image: &Image, exports: &[Export]) -> Symbols {
     let (program, imports) = (image.program, &image.needs.imports);
     let mut parts: Vec<Part> =
-        program.order.par_iter().with_max_len(8).map(|&number| object_part(image, number)).collect();
+        program.order.par_iter().in_small_tasks().map(|&number| object_part(image, number)).collect();
     let mut own = Part::default();
     debug_map::add_modules(image, &mut own);
     let unowned = exports.iter().map(|&(_, id)| id).filter(|&id| program.inputs.table.definition(id).is_none());

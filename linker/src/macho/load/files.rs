@@ -14,6 +14,7 @@ use crate::macho::options::{Linkage, Options};
 use crate::macho::target::{Arch, Target};
 use crate::session::Session;
 use crate::sys::files::InputFile;
+use crate::tasks::SmallTasks;
 
 pub(super) struct Library<'a> {
     pub main: Interface<'a>,
@@ -207,7 +208,7 @@ impl<'a> LazyArchive<'a> {
                 .transpose()
         };
         let members = self.objects(session)?;
-        let objects: Vec<Result<_>> = members.par_iter().map(read).collect();
+        let objects: Vec<Result<_>> = members.par_iter().in_small_tasks().map(read).collect();
         self.forced = objects.into_iter().filter_map(Result::transpose).collect::<Result<_>>()?;
         if is_whole {
             self.index = Vec::new();

@@ -8,6 +8,7 @@ use rayon::prelude::*;
 use super::{Inputs, Loader, Offer, Reason, Strength, SymbolId, synthetic};
 use crate::diagnostics::Result;
 use crate::macho::input::object::{Object, SymbolKind, is_code};
+use crate::tasks::SmallTasks;
 
 struct Request<'a> {
     name: &'a [u8],
@@ -37,7 +38,7 @@ impl<'a> Loader<'a> {
             let answered = answered_requests(&object, &requests, &numbers);
             Some((object, answered))
         };
-        let mut candidates: Vec<Option<(Object, Vec<usize>)>> = members.par_iter().map(read).collect();
+        let mut candidates: Vec<Option<(Object, Vec<usize>)>> = members.par_iter().in_small_tasks().map(read).collect();
         session.diagnostics.check()?;
 
         let (mut is_answered, mut objects) = (vec![false; requests.len()], Vec::new());

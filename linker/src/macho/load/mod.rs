@@ -27,6 +27,7 @@ use super::target::Target;
 use crate::diagnostics::Result;
 use crate::session::{SMALL_LINK, Session};
 use crate::sys::files::FileIdentity;
+use crate::tasks::SmallTasks;
 
 /// A library's promise to define a name.
 #[derive(Clone, Copy)]
@@ -303,7 +304,7 @@ impl<'a> Loader<'a> {
             });
             ids
         };
-        let ids: Vec<Vec<SymbolId>> = objects.par_iter().map(intern).collect();
+        let ids: Vec<Vec<SymbolId>> = objects.par_iter().in_small_tasks().map(intern).collect();
         table.grow();
         let enter = |(number, (object, ids)): (usize, (&Object, &Vec<SymbolId>))| {
             let (mut wanted, mut aliases) = (Vec::new(), Vec::new());
@@ -316,7 +317,7 @@ impl<'a> Loader<'a> {
             }
             (wanted, aliases)
         };
-        let found: Vec<_> = objects.par_iter().zip(&ids).enumerate().map(enter).collect();
+        let found: Vec<_> = objects.par_iter().in_small_tasks().zip(&ids).enumerate().map(enter).collect();
         for (object, (wanted, aliases)) in objects.iter().zip(found) {
             self.wanted.extend(wanted);
             for (alias, name) in aliases {
