@@ -166,9 +166,12 @@ records! {
 }
 
 impl ValueLayout {
+    /// The flag that says that a count of extra inhabitants follows.
+    pub const HAS_EXTRA_INHABITANTS: u64 = 0x4_0000;
+
     /// Whether a count of extra inhabitants follows.
     pub const fn has_extra_inhabitants(&self) -> bool {
-        self.flags & 0x4_0000 != 0
+        self.flags & Self::HAS_EXTRA_INHABITANTS != 0
     }
 
     /// The alignment and other traits.

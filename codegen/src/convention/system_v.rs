@@ -49,6 +49,8 @@ fn merge(types: &Types, ty: Type, offset: u64, classes: &mut [Eightbyte; 2]) -> 
     let entry = types.entry(ty);
     match (&entry.kind, entry.class) {
         _ if entry.size == 0 => {}
+        // Clang minds a misaligned record or array too, where GCC looks only at the scalars in it.
+        _ if types.target.format() == Format::MachO && !offset.is_multiple_of(entry.align) => return None,
         (TypeKind::Record(record), _) => {
             for member in types.fields(ty) {
                 match member.field.bit_width {

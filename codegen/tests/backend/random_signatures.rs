@@ -11,13 +11,14 @@ use crate::program::{INTS, Program, arg, load_if_scalar, toolchains};
 const BATCH: usize = 50;
 
 pub fn trials() -> Vec<ktest::Trial> {
-    let batches = if ktest::full_tests() { 24 } else { 1 };
+    // On x86-64 macOS, seed 16 returns a packed record with a misaligned record in it.
+    let seeds = || (0..24).filter(|seed| ktest::full_tests() || [0, 16].contains(seed));
     let trial = |toolchain: crate::program::Toolchain, seed: u64| {
         let level = if seed % 2 == 1 { Optimization::Speed } else { Optimization::None };
         toolchain
             .trial(&format!("random_signatures_{seed}"), &[], move || toolchain.run(&[level], |p| generate(p, seed)))
     };
-    toolchains().flat_map(|toolchain| (0..batches).map(move |seed| trial(toolchain, seed))).collect()
+    toolchains().flat_map(|toolchain| seeds().map(move |seed| trial(toolchain, seed))).collect()
 }
 
 /// A type on both sides. C has `same_NAME(a, b)` to compare two, padding aside.

@@ -155,6 +155,8 @@ func made<T>(_ depth: Int) -> T {
 func fill(_ type: Meta, at base: Pointer, _ depth: Int) {
     for field in type.fields {
         let place = base + field.offset
+        // An optional's nil sets one word of an existential, where a weak or unowned nil has zeros in all.
+        if !field.isStrong { place.initializeMemory(as: UInt8.self, repeating: 0, count: field.type.size) }
         make(field.type, at: place, depth)
         if field.isStrong { continue }
         keptAlive.append(field.type.load(place))

@@ -1,5 +1,6 @@
 //! Seeded random modules that both swiftc and kgen compile.
 
+use kgen::swift::Abi;
 use ktest::Rng;
 
 /// What every module starts with. `Root` fits every existential.
@@ -48,6 +49,7 @@ struct Declared {
 }
 
 struct Generator {
+    abi: Abi,
     rng: Rng,
     declared: Vec<Declared>,
     /// The generic parameters of the type being written, which are named T0, T1 and so on.
@@ -57,7 +59,11 @@ struct Generator {
 
 /// A module with `count` types besides those of the prelude.
 pub fn module(seed: u64, count: usize) -> String {
-    let mut generator = Generator { rng: Rng::new(seed), declared: Vec::new(), bounds: Vec::new(), weight: 0 };
+    module_for(Abi::Stable, seed, count)
+}
+
+pub fn module_for(abi: Abi, seed: u64, count: usize) -> String {
+    let mut generator = Generator { abi, rng: Rng::new(seed), declared: Vec::new(), bounds: Vec::new(), weight: 0 };
     (0..count).fold(PRELUDE.to_owned(), |text, index| text + &generator.declaration(index) + "\n")
 }
 
@@ -109,7 +115,8 @@ impl Generator {
                 (Bound::Any, ""),
                 (Bound::Any, ""),
                 (Bound::Any, ""),
-                (Bound::Class, ": AnyObject"),
+                // The 2017 records cannot say that a parameter is a class, which gives an enum spare bits.
+                if self.abi == Abi::Stable { (Bound::Class, ": AnyObject") } else { (Bound::Any, "") },
                 (Bound::Protocol, ": P0"),
             ]);
             self.bounds.push(bound);

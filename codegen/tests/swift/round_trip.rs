@@ -11,12 +11,12 @@ use serde_json::Value;
 
 use crate::{ABIS, FEATURES, GEOMETRY, LIBRARY, assert_same_lines, host, object, random, swiftc_module};
 
-fn sources() -> Vec<String> {
+fn sources(abi: Abi) -> Vec<String> {
     let (modules, count) = if ktest::full_tests() { (10, 300) } else { (1, 120) };
     [GEOMETRY, FEATURES]
         .map(str::to_owned)
         .into_iter()
-        .chain((0..modules).map(|seed| random::module(seed, count)))
+        .chain((0..modules).map(|seed| random::module_for(abi, seed, count)))
         .collect()
 }
 
@@ -39,7 +39,7 @@ pub fn trials() -> Vec<Trial> {
                 round_trip(if abi == Abi::Stable { LIBRARY } else { &library }, target, abi, linker);
                 // By default the other linkers get only the fixtures.
                 let count = if linker == "kld" || ktest::full_tests() { usize::MAX } else { 2 };
-                sources().iter().take(count).for_each(|source| round_trip(source, target, abi, linker));
+                sources(abi).iter().take(count).for_each(|source| round_trip(source, target, abi, linker));
             }));
         }
     }
@@ -121,7 +121,12 @@ fn round_trip(source: &str, target: Target, abi: Abi, linker: &str) {
     let library = link(&dir, "first", object(source, target, abi), target, linker);
     let first = image(&library, "both");
     assert_same_lines("declarations", &declarations(&first, abi), &declarations(&reference, abi));
-    assert_same_lines("layouts from fields", &layouts(&image(&library, "fields")), &layouts(&first));
+    let computed = image(&library, "fields");
+    assert_same_lines("layouts from fields", &layouts(&computed), &layouts(&first));
+    for (recorded, computed) in list(&first, "types").zip(list(&computed, "types")) {
+        let [recorded, computed] = [recorded, computed].map(|ty| pick(ty, "name extra_inhabitants"));
+        assert_eq!(recorded, computed);
+    }
     let is_sized = |image: &Value| list(image, "types").filter(|ty| !ty["size"].is_null()).count();
     assert!(is_sized(&first) >= is_sized(&reference));
 
@@ -159,7 +164,7 @@ name="M.Point" size=9
 }
 
 fn swiftc_reads_the_same() {
-    for source in sources() {
+    for source in sources(Abi::Stable) {
         let dir = Scratch::new();
         let ours = image(&dir.write("M.o", object(&source, host(), Abi::Stable)), "both");
         let theirs = image(&swiftc_module(&source), "both");

@@ -46,12 +46,18 @@ pub fn trials() -> Vec<Trial> {
         trials.push(trial(format!("runtime::{linker}::witnesses"), &["swift"], move || witnesses(linker)));
         for seed in 0..modules {
             trials.push(trial(format!("runtime::{linker}::random::{seed}"), &["swift"], move || {
-                let report = compare(&random::module(seed, count), "4RootC", linker, false);
+                let report = compare(&without_unowned_optionals(&random::module(seed, count)), "4RootC", linker, false);
                 assert!(report.matches("type M.").count() >= count * 2 / 3);
             }));
         }
     }
     trials
+}
+
+/// swiftc 6.0's witnesses take the nil of such a field for an extra inhabitant, so they are no standard there.
+fn without_unowned_optionals(source: &str) -> String {
+    let mend = |line: &str| if line.contains("unowned let") { line.replace('?', "") } else { line.to_owned() };
+    source.split_inclusive('\n').map(mend).collect()
 }
 
 fn linker_flag(linker: &str) -> String {

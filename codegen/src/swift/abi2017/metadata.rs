@@ -5,7 +5,7 @@ use kabi::metadata::abi2017::{
     ClassMetadata, ExistentialFlags, FunctionMetadata, INOUT_BIT, IndexKind, MetadataKind, MetatypeMetadata,
     ProtocolMetadata, SWIFT_CLASS_BIT, TupleElement, TupleMetadata, ValueMetadata,
 };
-use kabi::metadata::legacy::WITNESS_COUNT_SWIFT_3;
+use kabi::metadata::legacy::{ValueLayout, WITNESS_COUNT_SWIFT_3};
 use kabi::metadata::stable::{ClassFlags, ObjcClassPrefix, ValueWitnessFlags};
 
 use super::{Emitter, Pending};
@@ -77,7 +77,9 @@ impl Emitter<'_> {
             .with_non_inline(layout.size > 3 * WORD || layout.alignment > WORD)
             .with_non_bitwise_takable(!layout.bitwise_takable);
         let mut bytes = vec![0; (WITNESS_COUNT_SWIFT_3 * WORD) as usize];
-        bytes.extend([layout.size, flags.0.into(), layout.stride()].into_iter().flat_map(u64::to_le_bytes));
+        let inhabitants = Some(u64::from(layout.extra_inhabitant_count())).filter(|&count| count != 0);
+        let flags = u64::from(flags.0) | inhabitants.map_or(0, |_| ValueLayout::HAS_EXTRA_INHABITANTS);
+        bytes.extend([layout.size, flags, layout.stride()].into_iter().chain(inhabitants).flat_map(u64::to_le_bytes));
         Ok(self.out.module.constant(&bytes, WORD)?.into())
     }
 
