@@ -15,7 +15,7 @@ mod foreign;
 mod stream;
 mod text;
 
-use kabi::mangling::{Flavor, NodeId, Tree};
+use kabi::mangling::{Flavor, Kind, Node, NodeId, Tree};
 
 pub(crate) use foreign::is_rust;
 pub use kabi::mangling::Style;
@@ -50,7 +50,8 @@ impl Demangler {
         Demangler { style, is_extended: false, trees: Trees::Hidden, tree: Tree::new(), result: String::new() }
     }
 
-    /// Also reads the names that `swift-demangle` refuses or misreads. See [`Tree::parse_symbol_extended`].
+    /// Also reads the names that `swift-demangle` 6.0 refuses or misreads: those of [`Tree::parse_symbol_extended`],
+    /// and specializations with dropped arguments.
     #[must_use]
     pub fn extended(self, is_extended: bool) -> Self {
         Demangler { is_extended, ..self }
@@ -86,8 +87,21 @@ impl Demangler {
 
     fn parse(&mut self, name: &str) -> Option<NodeId> {
         self.tree.clear();
-        if self.is_extended { self.tree.parse_symbol_extended(name) } else { self.tree.parse_symbol(name) }.ok()
+        if self.is_extended {
+            return self.tree.parse_symbol_extended(name).ok();
+        }
+        let root = self.tree.parse_symbol(name).ok()?;
+        (!drops_arguments(self.tree.node(root))).then_some(root)
     }
+}
+
+/// Whether a symbol is a specialization that lists its dropped arguments. Shipped programs hold these and
+/// `swift-demangle` 6.0 leaves them mangled, so equal output has to leave them too.
+fn drops_arguments(symbol: Node) -> bool {
+    symbol.children().any(|part| match part.kind() {
+        Kind::DroppedArgument => true,
+        kind => kind.is_attribute() && drops_arguments(part),
+    })
 }
 
 /// Demangles one Swift, C++ or Rust name in full. `None` if it is not valid.

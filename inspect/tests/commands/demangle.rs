@@ -1,5 +1,6 @@
 //! `kinspect demangle`, as a user runs it.
 
+use std::collections::BTreeSet;
 use std::io::{BufRead, BufReader, Read, Write};
 use std::process::Stdio;
 
@@ -12,6 +13,7 @@ const GETTER_TEXT: &str = "Geometry.Point.area.getter : Swift.Double";
 pub fn trials() -> Vec<Trial> {
     vec![
         trial("demangle::arguments_give_one_line_each", &[], arguments_give_one_line_each),
+        trial("demangle::dropped_arguments_need_extended", &[], dropped_arguments_need_extended),
         trial("demangle::names_in_logs_are_replaced", &[], names_in_logs_are_replaced),
         trial("demangle::other_bytes_pass_through", &[], other_bytes_pass_through),
         trial("demangle::block_ends_split_no_name", &[], block_ends_split_no_name),
@@ -20,6 +22,7 @@ pub fn trials() -> Vec<Trial> {
         trial("demangle::damaged_names_never_panic", &[], damaged_names_never_panic),
         trial("demangle::cpp_agrees_with_cxxfilt", &["g++", "c++filt"], cpp_agrees_with_cxxfilt),
         trial("demangle::options_agree_with_swift_demangle", &["swift"], options_agree_with_swift_demangle),
+        trial("demangle::shipped_programs_agree", &["swift", "corpus", "llvm-nm"], shipped_programs_agree),
     ]
 }
 
@@ -35,6 +38,15 @@ fn arguments_give_one_line_each() {
     assert_eq!(demangle().args(["--no-sugar", "$sSiSgD"]).read(), "Swift.Optional<Swift.Int>\n");
     assert_eq!(demangle().args(["--extended", "_T03App1xSifg"]).read(), "App.x.getter : Swift.Int\n");
     assert_eq!(demangle().arg("--unknown").fails().code(), Some(2));
+}
+
+fn dropped_arguments_need_extended() {
+    let text = "generic specialization <Swift.Int> of m.f() -> ()";
+    for (ending, before) in [("", ""), ("TA", "partial apply forwarder for "), ("Tm", "merged ")] {
+        let name = format!("$s1m1fyyFSi_Tt0g5{ending}");
+        assert_eq!(demangle().arg(&name).read(), format!("{name}\n"));
+        assert_eq!(demangle().args(["--extended", &name]).read(), format!("{before}{text}\n"));
+    }
 }
 
 fn names_in_logs_are_replaced() {
@@ -164,4 +176,19 @@ fn options_agree_with_swift_demangle() {
             "{options}"
         );
     }
+}
+
+fn shipped_programs_agree() {
+    let listing = tool("llvm-nm").words("-j --arch=all").args(ktest::corpus()).read();
+    let symbols = listing.lines().filter_map(|line| line.strip_prefix('_'));
+    let names: BTreeSet<&str> = symbols.filter(|name| kabi::mangling::is_swift_symbol(name.as_bytes())).collect();
+    assert!(names.len() > 100_000, "found only {} names", names.len());
+    let text: String = names.iter().flat_map(|name| [name, "\n"]).collect();
+    for option in ["", "--simplified", "--no-sugar"] {
+        let ours = demangle().words(option).stdin(text.as_str()).timeout(300).read();
+        let theirs = swift("swift-demangle").words(option).stdin(text.as_str()).timeout(300).read();
+        assert_eq!((ours.lines().count(), theirs.lines().count()), (names.len(), names.len()));
+        assert_eq!(ours.lines().zip(theirs.lines()).find(|(ours, theirs)| ours != theirs), None, "{option}");
+    }
+    println!("{} names agree", names.len());
 }
