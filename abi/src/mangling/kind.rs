@@ -534,4 +534,8 @@ kinds! {
         RepresentationChanged "Marks a specialization with another calling convention.",
         DroppedArgument "The position of a parameter that a specialization dropped.",
     }
+    // New kinds go last, so that the others keep their numbers.
+    family Symbol {
+        SILThunkIdentity "A thunk that only calls its function.",
+    }
 }

@@ -19,6 +19,7 @@
 mod build;
 mod cursor;
 mod kind;
+mod later;
 mod legacy;
 mod mangle;
 mod parse;

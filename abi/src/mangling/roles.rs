@@ -44,30 +44,6 @@ impl Kind {
         )
     }
 
-    /// Whether only compilers after Swift 6.0 write this, in the name of a function or a variable.
-    pub(super) fn is_after_6_0(self) -> bool {
-        use Kind::*;
-        matches!(
-            self,
-            DroppedArgument
-                | RepresentationChanged
-                | Integer
-                | NegativeInteger
-                | DependentGenericParamValueMarker
-                | ConstValue
-                | NonIsolatedCallerFunctionType
-                | ImplParameterIsolated
-                | IsolatedDeallocator
-                | PropertyWrappedFieldInitAccessor
-                | Modify2Accessor
-                | Read2Accessor
-                | BorrowAccessor
-                | MutateAccessor
-                | CoroFunctionPointer
-                | DefaultOverride
-        )
-    }
-
     /// Whether this qualifies the rest of a symbol, as `@objc`, `merged` and specializations do.
     pub fn is_attribute(self) -> bool {
         use Kind::*;

@@ -200,10 +200,6 @@ impl Tree {
         self.entries.len() + self.edges.len() + self.text.len()
     }
 
-    pub(super) fn nodes(&self) -> impl Iterator<Item = Node<'_>> {
-        (0..self.entries.len() as u32).map(|index| self.node(NodeId(index)))
-    }
-
     #[inline]
     pub(super) fn kind(&self, id: NodeId) -> Kind {
         self.entries[id.0 as usize].kind

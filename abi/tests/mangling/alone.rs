@@ -59,7 +59,7 @@ fn additions_after_swift_6_0() {
         ("$s1m1SVy$n4_GD", "m.S<-5>"),
         ("$s$2_SiXSAD", "[3 of Swift.Int]"),
         ("$s$2_SiBVD", "Builtin.FixedArray<3, Swift.Int>"),
-        ("$s1m1fyySiRVzlF", "m.f<let A: Swift.Int>() -> ()"),
+        ("$s1m1fyySiRVzlF", "m.f<let A>() -> ()"),
         ("$s1m1fyy1ERj_zlF", "m.f<A where A.E: ~Swift.Copyable>() -> ()"),
         ("$s1m1fyy1E_1FRJ0_zlF", "m.f<A where A.E.F: ~Swift.Escapable>() -> ()"),
         ("$syyYaYCcD", "nonisolated(nonsending) () async -> ()"),
@@ -71,19 +71,38 @@ fn additions_after_swift_6_0() {
         ("$s1m1vSivpfF", "property wrapped field init accessor of m.v : Swift.Int"),
         ("$s1m1fyyFTwd", "default override of m.f() -> ()"),
         ("$s1m1fyyFSiTkmu", "key path unapplied method m.f() -> () : Swift.Int"),
+        ("$s1m1fyyFTTI", "identity thunk of m.f() -> ()"),
+        ("$s1m1fyyFTfr9Tm", "merged representation changed of m.f() -> ()"),
+        ("$syyYjrYCcD", "@differentiable(reverse) nonisolated(nonsending) () -> ()"),
         ("$sSiWOB", "outlined init with take of Swift.Int"),
         ("$s1m1fyyFSi_Ttt1g5", "generic specialization <Swift.Int> of m.f() -> ()"),
         ("$sSHxSQTn", "associated conformance descriptor for Swift.Hashable.A: Swift.Equatable"),
         (
             "$sBASiIegHTgILo_D",
-            "@escaping @callee_guaranteed @async (@guaranteed isolated sil_implicit_leading_param Builtin.ImplicitActor) \
-             -> sending (@owned Swift.Int)",
+            "@escaping @callee_guaranteed @async (@guaranteed Builtin.ImplicitActor) -> sending (@owned Swift.Int)",
         ),
         (
             "$s1m1fyyF1gSiSbTf1cC0pSi7_n",
             "function signature specialization <Arg[0] = [Closure Propagated : g, Argument Types : [Swift.Int], \
              Arg[1] = [Same As Argument 0], Arg[2] = [Constant Propagated Struct : Swift.Bool]\
              [Constant Propagated Integer : 7]> of m.f() -> ()",
+        ),
+    ]);
+}
+
+/// Each pair differs in one addition. swift-demangle 6.0.3 gave the first answer, and 6.2.3 the second.
+#[test]
+fn later_names_are_spared_the_faults_of_6_0() {
+    let closure = "function signature specialization <Arg[0] = [Closure Propagated : ";
+    assert_demangles(&[
+        ("$s1m1CCfDTm.1", "m.C.__deallocating_deinitmerged  with unmangled suffix \".1\""),
+        ("$s1m1CCfZTm.1", "merged m.C.__isolated_deallocating_deinit with unmangled suffix \".1\""),
+        ("$s1m1fSiyYaKYTFTu", "async function pointer to m.f() -> sending Swift.Int"),
+        ("$s1m1fSiyYaKYTFTwc", "coro function pointer to m.f() async throws -> sending Swift.Int"),
+        ("$s1m1vSivr7$sSiWOBTf1c_n", &format!("{closure}$sSiWOB, Argument Types : []> of m.v.read : Swift.Int")),
+        (
+            "$s1m1vSivy7$sSiWOBTf1c_n",
+            &format!("{closure}outlined init with take of Swift.Int, Argument Types : []> of m.v.read2 : Swift.Int"),
         ),
     ]);
 }
@@ -240,7 +259,7 @@ fn substitutions_cannot_blow_up() {
 fn damaged_names_never_panic() {
     let count = if ktest::full_tests() { 100_000 } else { 3000 };
     let mut rng = Rng::new(3);
-    for (grammar, prefix) in [(Grammar::stable(), "$s"), (Grammar::stable(), "_T0"), (Grammar::legacy(), "_T")] {
+    for (grammar, prefix) in [(Grammar::later(), "$s"), (Grammar::stable(), "_T0"), (Grammar::legacy(), "_T")] {
         let names = grammar.names("symbol", prefix, 4, count);
         for name in &names {
             let other = &rng.pick(&names)[prefix.len()..];
@@ -254,7 +273,7 @@ fn damaged_names_never_panic() {
 
 #[test]
 fn generated_metadata_symbols_survive_mangling() {
-    for (grammar, flavor) in [(Grammar::stable(), Flavor::Stable), (Grammar::legacy(), Flavor::Legacy)] {
+    for (grammar, flavor) in [(Grammar::later(), Flavor::Stable), (Grammar::legacy(), Flavor::Legacy)] {
         for name in grammar.names("record", flavor.prefix(), 5, 2000) {
             let mut tree = Tree::new();
             let Ok(root) = tree.parse_symbol_extended(&name) else { continue };

@@ -15,6 +15,15 @@ impl Grammar {
         Grammar::parse(include_str!("stable.grammar"))
     }
 
+    /// The grammar of Swift 4 to 6.2.
+    pub fn later() -> Grammar {
+        let mut grammar = Grammar::stable();
+        for (rule, choices) in Grammar::parse(include_str!("later.grammar")).0 {
+            grammar.0.entry(rule).or_default().extend(choices);
+        }
+        grammar
+    }
+
     /// The grammar of Swift 3.
     pub fn legacy() -> Grammar {
         Grammar::parse(include_str!("legacy.grammar"))

@@ -2,6 +2,7 @@
 //! `KLD_FULL_TESTS=1` takes every symbol and ten times the generated names.
 
 mod grammar;
+mod later;
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
@@ -10,8 +11,11 @@ use grammar::Grammar;
 use kabi::mangling::{Flavor, Kind, Node, Style, Tree};
 use ktest::{Scratch, full_tests, swift, tool, trial};
 
+const FORMS: [(Style, &str); 3] =
+    [(Style::Full, ""), (Style::Simplified, "--simplified"), (Style::NoSugar, "--no-sugar")];
+
 fn main() {
-    ktest::run([
+    let trials = [
         trial("toolchain_symbols", &["swift"], || check_real_names(&sample(toolchain_symbols(), 8))),
         trial("shipped_programs", &["swift", "corpus", "llvm-nm"], shipped_programs),
         trial("compiled_without_optimization", &["swift"], || compiled("-Onone -enable-library-evolution")),
@@ -21,7 +25,8 @@ fn main() {
         trial("generated_swift_3", &["swift"], || generated(&Grammar::legacy(), "_T", 3000)),
         trial("generated_substitutions", &["swift"], generated_substitutions),
         trial("objc_runtime_names", &["swift"], objc_runtime_names),
-    ])
+    ];
+    ktest::run(trials.into_iter().chain(later::trials()))
 }
 
 fn swift_names<'a>(words: impl Iterator<Item = &'a str>) -> Vec<String> {
@@ -39,9 +44,12 @@ fn toolchain_symbols() -> Vec<String> {
     let resources = swift("swiftc").arg("-print-target-info").read();
     let resources = resources.split("\"runtimeResourcePath\": \"").nth(1).and_then(|rest| rest.split('"').next());
     let resources = ktest::swift_root().unwrap().join(resources.expect("a resource path").trim_start_matches('/'));
-    let folder = if full_tests() { resources.join("../..") } else { resources.join("linux") };
+    symbols_under(&resources.join(if full_tests() { "../.." } else { "linux" }))
+}
+
+fn symbols_under(folder: &Path) -> Vec<String> {
     let mut files = Vec::new();
-    find_binaries(&folder, &mut files);
+    find_binaries(folder, &mut files);
     // Stripped files make `nm` fail, after it has listed the others.
     let listings = ["-j", "-jD"].map(|flags| tool("nm").arg(flags).args(&files).timeout(300).output().stdout());
     swift_names(listings.iter().flat_map(|listing| listing.lines()))
@@ -63,14 +71,14 @@ fn find_binaries(folder: &Path, files: &mut Vec<PathBuf>) {
 fn shipped_programs() {
     let listing = tool("llvm-nm").words("-j --arch=all").args(ktest::corpus()).read();
     let (later, names): (Vec<_>, Vec<_>) =
-        swift_names(listing.lines()).into_iter().partition(|name| is_after_6_0(name));
+        swift_names(listing.lines()).into_iter().partition(|name| drops_arguments(name));
     assert!(later.iter().all(|name| printed(name, Style::Full).contains("specialization <")));
     println!("{} names are from after Swift 6.0", later.len());
     check_real_names(&sample(names, 8));
 }
 
-/// Swift 6.1 notes dropped arguments in its specializations, which swift-demangle 6.0 cannot read.
-fn is_after_6_0(name: &str) -> bool {
+/// swift-demangle 6.0 leaves these specializations mangled. So does `kinspect demangle`, but the library reads them.
+fn drops_arguments(name: &str) -> bool {
     fn drops_argument(node: Node) -> bool {
         node.kind() == Kind::DroppedArgument || node.children().any(drops_argument)
     }
@@ -83,9 +91,13 @@ fn compiled(options: &str) {
     scratch.write("features.swift", include_str!("features.swift"));
     let compile = scratch.swift("swiftc").words("features.swift -parse-as-library -module-name Features -emit-ir -o -");
     let code = compile.words("-g -Xfrontend -disable-round-trip-debug-types").words(options).timeout(300).read();
-    let names = swift_names(code.split(['"', ' ', '\\', '/', ':']).filter(|word| word.starts_with(['$', '@'])));
+    let names = names_in_code(&code);
     assert!(names.len() > 700, "found only {} names", names.len());
     check_real_names(&names);
+}
+
+fn names_in_code(code: &str) -> Vec<String> {
+    swift_names(code.split(['"', ' ', '\\', '/', ':']).filter(|word| word.starts_with(['$', '@'])))
 }
 
 fn generated(grammar: &Grammar, prefix: &str, count: usize) {
@@ -122,7 +134,7 @@ fn assert_none(what: &str, total: usize, mut faults: Vec<String>) {
 }
 
 fn check_printing(names: &[String]) {
-    for (style, option) in [(Style::Full, ""), (Style::Simplified, "--simplified"), (Style::NoSugar, "--no-sugar")] {
+    for (style, option) in FORMS {
         let expected = demangled_by_swift(names, option);
         assert_eq!(expected.lines().count(), names.len());
         let faults = names.iter().zip(expected.lines()).filter_map(|(name, expected)| {

@@ -248,7 +248,7 @@ impl<'a> Parser<'a> {
 
     /// Gathers what is left on the stack into the root.
     fn global(&mut self) -> Option<NodeId> {
-        let suffix = if self.dialect.is_mended { self.pop(Kind::Suffix) } else { None };
+        let suffix = self.pop_suffix();
         let Scratch { stack, items, .. } = &mut self.scratch;
         items.clear();
         while let Some(attribute) = stack.pop_if(|node| self.tree.kind(*node).is_attribute()) {
@@ -268,6 +268,15 @@ impl<'a> Parser<'a> {
         }
         items.extend(suffix);
         (!items.is_empty()).then(|| self.tree.add(Kind::Global, items))
+    }
+
+    /// Takes the suffix off the attributes, unless `swift-demangle` 6.0 reads the name and so leaves them loose.
+    fn pop_suffix(&mut self) -> Option<NodeId> {
+        let (&suffix, parts) = self.scratch.stack.split_last()?;
+        (self.tree.kind(suffix) == Kind::Suffix).then_some(())?;
+        let size: usize = parts.iter().map(|&part| self.tree.node(part).expanded_size()).sum();
+        let is_later = || size <= MAX_EXPANDED_SIZE && parts.iter().any(|&part| self.tree.node(part).is_after_6_0());
+        if self.dialect.is_mended || is_later() { self.scratch.stack.pop() } else { None }
     }
 
     #[inline]

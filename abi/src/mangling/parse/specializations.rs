@@ -46,7 +46,10 @@ impl Parser<'_> {
         self.scratch.items.push(self.tree.add_index(Kind::SpecializationPassID, pass.into()));
 
         if letter == b'f' {
-            self.signature_changes()?;
+            let changes_representation = flags[3].is_some();
+            if !(changes_representation && matches!(self.input.rest(), [] | [b'T' | b'H' | b'.', ..])) {
+                self.signature_changes()?;
+            }
         } else if matches!(letter, b'p' | b'P') {
             let signature = self.pop_type()?;
             self.scratch.items.push(self.tree.add(Kind::GenericSpecializationParam, &[signature]));

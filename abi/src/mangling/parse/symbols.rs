@@ -191,6 +191,11 @@ impl Parser<'_> {
                 Some(self.tree.add_stored(Kind::OutlinedBridgedMethod, pattern))
             }
             b'J' => self.derivative(),
+            b'T' => {
+                self.input.expect(b'I')?;
+                let function = self.scratch.stack.pop()?;
+                Some(self.tree.add(Kind::SILThunkIdentity, &[function]))
+            }
             letter => self.specialization(letter),
         }
     }

@@ -7,23 +7,20 @@ use crate::mangling::{Kind, Node};
 /// The annotations before and after the parameters, in printed order.
 const LEADING: [Kind; 5] = [
     Kind::IsolatedAnyFunctionType,
-    Kind::NonIsolatedCallerFunctionType,
     Kind::GlobalActorFunctionType,
     Kind::DifferentiableFunctionType,
+    Kind::NonIsolatedCallerFunctionType,
     Kind::ConcurrentFunctionType,
 ];
 const TRAILING: [Kind; 3] = [Kind::AsyncAnnotation, Kind::ThrowsAnnotation, Kind::TypedThrowsAnnotation];
 
-/// How many of a function type's first children are printed. `swift-demangle` 6.0 stops at the first annotation that is
+/// How many of a function type's first children `swift-demangle` 6.0 prints. It stops at the first annotation that is
 /// out of the order that it expects, and so drops all after a `sending` result.
-fn shown_annotations(function: Node) -> usize {
+fn annotations_shown_by_6_0(function: Node) -> usize {
     let mut kinds = function.children().map(Node::kind).peekable();
-    let is_later_order = function.child(1).is_some_and(|second| LEADING[..3].contains(&second.kind()));
     let expected = [
         Kind::ClangType,
-        if is_later_order { Kind::SendingResultFunctionType } else { Kind::ClangType },
         Kind::IsolatedAnyFunctionType,
-        Kind::NonIsolatedCallerFunctionType,
         Kind::GlobalActorFunctionType,
         Kind::DifferentiableFunctionType,
         Kind::ThrowsAnnotation,
@@ -88,7 +85,10 @@ impl Printer<'_> {
             _ => Some(()),
         }?;
         let annotation_count = node.child_count().checked_sub(2)?;
-        let shown = if annotation_count > 0 { shown_annotations(node) } else { 0 };
+        let mut shown = if annotation_count > 0 { annotations_shown_by_6_0(node) } else { 0 };
+        if shown < annotation_count && self.is_later() {
+            shown = annotation_count;
+        }
 
         self.annotations(node, shown, &LEADING)?;
         self.parameters(node.child(annotation_count).filter(|list| list.kind() == Kind::ArgumentTuple)?, labels)?;
@@ -182,7 +182,9 @@ impl Printer<'_> {
             Kind::ImplErrorResult => self.out.push_str("@error "),
             _ => {}
         }
-        for attribute in slot.children().filter_map(Node::text).filter(|text| !text.is_empty()) {
+        // `swift-demangle` expects one mark at most, besides the convention, the derivative's and the type.
+        let shown = if slot.child_count() > 4 { 1 } else { 4 };
+        for attribute in slot.children().take(shown).filter_map(Node::text).filter(|text| !text.is_empty()) {
             self.out.extend([attribute, " "]);
         }
         slot.find(Kind::Type).map_or(Some(()), |slot_type| self.node(slot_type))

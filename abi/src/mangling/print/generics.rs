@@ -128,24 +128,20 @@ impl Printer<'_> {
         &mut self,
         depth: u64,
         index: u64,
-        markers: impl Iterator<Item = Node<'t>>,
+        markers: impl Iterator<Item = Node<'t>> + Clone,
     ) -> Option<()> {
-        let (mut is_pack, mut value_type) = (false, None);
-        for marker in markers {
-            let position = position_of(marker.child(0)?.unwrap_type());
-            if marker.kind() == Kind::DependentGenericParamPackMarker {
-                // swift-demangle takes a pack's depth for its index, and its index for its depth.
-                is_pack |= position == Some((index, depth));
-            } else if position == Some((depth, index)) {
-                value_type = marker.child(1);
-            }
-        }
-        if is_pack {
+        // `swift-demangle` takes a marked parameter's depth for its index, and its index for its depth.
+        let is_marked = |kind| {
+            let mut positions =
+                markers.clone().filter(|marker| marker.kind() == kind).filter_map(|marker| marker.child(0));
+            positions.any(|parameter| position_of(parameter.unwrap_type()) == Some((index, depth)))
+        };
+        if is_marked(Kind::DependentGenericParamPackMarker) {
             self.out.push_str("each ");
         }
-        let Some(value_type) = value_type else { return self.parameter_name(depth, index) };
-        self.out.push_str("let ");
-        self.parameter_name(depth, index)?;
-        self.after(": ", value_type)
+        if is_marked(Kind::DependentGenericParamValueMarker) {
+            self.out.push_str("let ");
+        }
+        self.parameter_name(depth, index)
     }
 }

@@ -50,19 +50,22 @@ impl Node<'_> {
 
     /// Appends the printed form. After an error, `out` is as it was.
     pub fn print_into(self, style: Style, out: &mut String) -> Result<(), Error> {
-        Printer::new(out, style, None).root(self)
+        Printer::new(self, out, style, None).run()
     }
 
     /// Prints with the caller's names for generic parameters. `names` gets a depth and an index; where it returns
     /// `None`, the usual `A`, `B`, `A1` is printed.
     pub fn print_with_names(self, style: Style, names: ParameterNames) -> Result<String, Error> {
         let mut out = String::new();
-        Printer::new(&mut out, style, Some(names)).root(self)?;
+        Printer::new(self, &mut out, style, Some(names)).run()?;
         Ok(out)
     }
 }
 
 struct Printer<'a> {
+    root: Node<'a>,
+    /// Whether `root` is from after Swift 6.0, once something has asked.
+    is_later: Option<bool>,
     out: &'a mut String,
     /// The opposite of simplified.
     full: bool,
@@ -77,8 +80,10 @@ struct Printer<'a> {
 }
 
 impl<'a> Printer<'a> {
-    fn new(out: &'a mut String, style: Style, names: Option<ParameterNames<'a>>) -> Self {
+    fn new(root: Node<'a>, out: &'a mut String, style: Style, names: Option<ParameterNames<'a>>) -> Self {
         Printer {
+            root,
+            is_later: None,
             out,
             full: style != Style::Simplified,
             sugar: style != Style::NoSugar,
@@ -90,7 +95,12 @@ impl<'a> Printer<'a> {
         }
     }
 
-    fn root(&mut self, node: Node) -> Result<(), Error> {
+    fn is_later(&mut self) -> bool {
+        *self.is_later.get_or_insert_with(|| self.root.is_after_6_0())
+    }
+
+    fn run(&mut self) -> Result<(), Error> {
+        let node = self.root;
         self.depth_left = self.depth_left.checked_sub(node.depth()).ok_or(Error::TooComplex)?;
         self.size_left = self.size_left.checked_sub(node.expanded_size()).ok_or(Error::TooComplex)?;
         let start = self.out.len();
@@ -107,15 +117,23 @@ impl<'a> Printer<'a> {
         let parsed = if self.size_left > 0 { tree.parse_symbol(text) } else { Err(Error::TooComplex) };
         // Parsing costs even if it fails.
         self.size_left = self.size_left.saturating_sub(tree.footprint());
-        let mut inner = Printer::new(self.out, Style::NoSugar, None);
-        (inner.depth_left, inner.size_left) = (self.depth_left, self.size_left);
-        // `swift-demangle` 6.0 may well read the name around a later one, and then its output is the one to equal.
-        let root = parsed.ok().filter(|_| !tree.nodes().any(specializations::is_after_6_0));
-        let is_printed = root.is_some_and(|root| inner.root(tree.node(root)).is_ok());
-        self.size_left = inner.size_left;
-        if !is_printed {
+        if parsed.ok().and_then(|root| self.inner_symbol(tree.node(root))).is_none() {
             self.out.push_str(text);
         }
+    }
+
+    fn inner_symbol(&mut self, symbol: Node) -> Option<()> {
+        // So does the search for additions.
+        self.size_left = self.size_left.checked_sub(symbol.expanded_size())?;
+        // `swift-demangle` 6.0 may well read the name around a later one, and then its output is the one to equal.
+        let is_later = self.is_later();
+        (is_later || !symbol.is_after_6_0()).then_some(())?;
+        let mut inner = Printer::new(symbol, self.out, Style::NoSugar, None);
+        (inner.depth_left, inner.size_left) = (self.depth_left, self.size_left + symbol.expanded_size());
+        inner.is_later = Some(is_later);
+        let printed = inner.run();
+        self.size_left = inner.size_left.min(self.size_left);
+        printed.ok()
     }
 
     fn node(&mut self, node: Node) -> Option<()> {

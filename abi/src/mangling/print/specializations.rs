@@ -4,12 +4,6 @@ use super::Printer;
 use crate::mangling::tables::change;
 use crate::mangling::{Kind, Node};
 
-pub(super) fn is_after_6_0(node: Node) -> bool {
-    let is_later_change =
-        matches!(node.index(), Some(change::STRUCT | change::ESCAPING_CLOSURE | change::SAME_CLOSURE));
-    node.kind().is_after_6_0() || (node.kind() == Kind::FunctionSignatureSpecializationParamKind && is_later_change)
-}
-
 impl Printer<'_> {
     pub(super) fn specialization(&mut self, node: Node) -> Option<()> {
         let (description, before_each) = match node.kind() {
@@ -29,6 +23,9 @@ impl Printer<'_> {
         if !self.full {
             let is_first = !std::mem::replace(&mut self.said_specialized, true);
             return self.text(if is_first { "specialized " } else { "" });
+        }
+        if node.find(Kind::RepresentationChanged).is_some() {
+            return self.text("representation changed of ");
         }
         self.out.extend([description, " <"]);
         let (mut separator, mut position) = ("", 0);

@@ -29,6 +29,7 @@ fn template(node: Node, full: bool) -> Option<&'static str> {
         GlobalVariableOnceDeclList => "({*})",
         VTableThunk => "vtable thunk for {1} dispatching to {0}",
         VTableAttribute => "override ",
+        SILThunkIdentity => "identity thunk of {0}",
         ReabstractionThunk | ReabstractionThunkHelper if !full && count == 2 => "thunk for {1}",
         ReabstractionThunk | ReabstractionThunkHelper if !full => "thunk for {2}",
         ReabstractionThunk if count == 2 => "reabstraction thunk from {1} to {0}",
