@@ -1,8 +1,9 @@
 //! Filters a stream on several threads.
 //!
-//! Each thread takes whatever input is ready, demangles it, and writes it when its turn comes. A slow source is so
+//! Each thread takes whatever input is ready, demangles it, and queues the result for writing. A slow source is so
 //! answered line by line, and a fast one in large blocks, without either being told from the other.
 
+use std::collections::BTreeMap;
 use std::io::{self, ErrorKind, Read, Write};
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 
@@ -13,6 +14,9 @@ use super::text::is_name_byte;
 
 /// Small enough for a block and its output to stay in the cache.
 const BLOCK_SIZE: usize = 64 * 1024;
+
+/// How many blocks a thread may be ahead of the output. Sleeping until its turn would take longer than a block does.
+const MAX_LEAD: u64 = 32;
 
 /// Which side of a filter failed.
 #[derive(Debug, thiserror::Error)]
@@ -61,10 +65,52 @@ impl<R: Read> Source<R> {
     }
 }
 
+/// Writes blocks in the order of their numbers, whatever order they are finished in.
 struct Sink<W> {
-    writer: W,
+    writer: Mutex<W>,
+    queue: Mutex<Queue>,
+    has_progressed: Condvar,
+}
+
+#[derive(Default)]
+struct Queue {
+    finished: BTreeMap<u64, Vec<u8>>,
+    /// Written blocks, for their memory.
+    spare: Vec<Vec<u8>>,
     blocks_written: u64,
     has_failed: bool,
+}
+
+impl<W: Write> Sink<W> {
+    /// Takes a block's output, leaves an empty buffer in its place, and writes all blocks whose turn has come.
+    fn put(&self, number: u64, out: &mut Vec<u8>) -> io::Result<()> {
+        let is_too_far = |queue: &mut Queue| number > queue.blocks_written + MAX_LEAD && !queue.has_failed;
+        let mut queue =
+            self.has_progressed.wait_while(lock(&self.queue), is_too_far).unwrap_or_else(PoisonError::into_inner);
+        let spare = queue.spare.pop().unwrap_or_default();
+        queue.finished.insert(number, std::mem::replace(out, spare));
+        // A block leaves `finished` before it counts as written, so only one thread writes at a time.
+        while let Some(mut block) = queue.take_next() {
+            drop(queue);
+            let mut writer = lock(&self.writer);
+            let written = writer.write_all(&block).and_then(|()| writer.flush());
+            drop(writer);
+            block.clear();
+            queue = lock(&self.queue);
+            queue.spare.push(block);
+            queue.blocks_written += 1;
+            queue.has_failed = written.is_err();
+            self.has_progressed.notify_all();
+            written?;
+        }
+        Ok(())
+    }
+}
+
+impl Queue {
+    fn take_next(&mut self) -> Option<Vec<u8>> {
+        if self.has_failed { None } else { self.finished.remove(&self.blocks_written) }
+    }
 }
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
@@ -77,33 +123,20 @@ impl Demangler {
     pub fn filter_stream(&self, reader: impl Read + Send, writer: impl Write + Send) -> Result<(), StreamError> {
         let buffer = vec![0; BLOCK_SIZE].into();
         let source = Mutex::new(Source { reader, buffer, unfinished: Vec::new(), blocks_read: 0, is_done: false });
-        let sink = Mutex::new(Sink { writer, blocks_written: 0, has_failed: false });
-        let turn = Condvar::new();
+        let sink = Sink { writer: Mutex::new(writer), queue: Mutex::default(), has_progressed: Condvar::new() };
         let work = |_: rayon::BroadcastContext| {
             let mut demangler = self.clone();
             let (mut block, mut out) = (Vec::new(), Vec::new());
             loop {
                 let mut source = lock(&source);
                 // Reading may block for long, so do not start after the output has failed.
-                if sink.try_lock().is_ok_and(|sink| sink.has_failed) {
+                if lock(&sink.queue).has_failed {
                     return Ok(());
                 }
                 let Some(number) = source.read(&mut block).map_err(StreamError::Read)? else { return Ok(()) };
                 drop(source);
-
-                out.clear();
                 demangler.filter(&block, &mut out);
-
-                let is_waiting = |sink: &mut Sink<_>| sink.blocks_written != number && !sink.has_failed;
-                let mut sink = turn.wait_while(lock(&sink), is_waiting).unwrap_or_else(PoisonError::into_inner);
-                if sink.has_failed {
-                    return Ok(());
-                }
-                let written = sink.writer.write_all(&out).and_then(|()| sink.writer.flush());
-                sink.blocks_written += 1;
-                sink.has_failed = written.is_err();
-                turn.notify_all();
-                written.map_err(StreamError::Write)?;
+                sink.put(number, &mut out).map_err(StreamError::Write)?;
             }
         };
         rayon::broadcast(work).into_iter().collect()

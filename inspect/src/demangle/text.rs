@@ -9,18 +9,15 @@ const MACRO_PREFIX: &[u8] = b"@__swiftmacro_";
 /// How many places in one word are tried as the start of a name. Each try may read the rest of the word.
 const MAX_TRIES: usize = 4;
 
-const NAME_BYTES: [bool; 256] = {
-    let mut table = [false; 256];
-    let mut byte = 0u8;
-    while byte < 128 {
-        table[byte as usize] = byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b'$' | b'.');
-        byte += 1;
-    }
-    table
-};
-
 pub(super) fn is_name_byte(byte: u8) -> bool {
-    NAME_BYTES[usize::from(byte)]
+    byte.is_ascii_alphanumeric() | (byte == b'_') | (byte == b'$') | (byte == b'.')
+}
+
+fn word_length(text: &[u8]) -> usize {
+    // Without a branch for each byte, this compiles to vector instructions.
+    let is_all_name = |chunk: &&[u8; 16]| chunk.iter().fold(true, |all, &byte| all & is_name_byte(byte));
+    let whole = 16 * text.as_chunks().0.iter().take_while(is_all_name).count();
+    whole + text[whole..].iter().take_while(|&&byte| is_name_byte(byte)).count()
 }
 
 /// Whether a name may start at `start`.
@@ -52,7 +49,7 @@ impl Demangler {
                 continue;
             }
             if start >= word_end {
-                word_end = position + text[position..].iter().take_while(|&&byte| is_name_byte(byte)).count();
+                word_end = position + word_length(&text[position..]);
                 tries = 0;
             }
             // A sentence may end after a name, while no name ends in a dot.

@@ -274,6 +274,9 @@ impl<'a> Parser<'a> {
     fn pop_suffix(&mut self) -> Option<NodeId> {
         let (&suffix, parts) = self.scratch.stack.split_last()?;
         (self.tree.kind(suffix) == Kind::Suffix).then_some(())?;
+        if !parts.last().is_some_and(|&last| self.tree.kind(last).is_attribute()) && !self.dialect.is_strict {
+            return None;
+        }
         let size: usize = parts.iter().map(|&part| self.tree.node(part).expanded_size()).sum();
         let is_later = || size <= MAX_EXPANDED_SIZE && parts.iter().any(|&part| self.tree.node(part).is_after_6_0());
         if self.dialect.is_mended || is_later() { self.scratch.stack.pop() } else { None }
