@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use foldhash::HashMap;
-use gimli::{LittleEndian, SectionId, UnitType};
+use gimli::{LittleEndian, SectionId, UnitOffset, UnitType};
 use rayon::prelude::*;
 
 use super::units::{self, Bytes, Dwarf, Header, Unit};
@@ -58,9 +58,13 @@ pub(super) fn build(renderer: Renderer) -> Result<Option<Vec<u8>>> {
         bail!("--gdb-index: the format cannot hold {} units", headers.len());
     }
     headers.sort_by_key(|header| type_of(header).is_some());
+    let with_signature =
+        |header| type_of(header).map(|[at, signature]| (signature, (*header, UnitOffset(at as usize))));
+    let types = headers.iter().filter_map(with_signature).collect();
     let units = headers.par_iter().map(|header| {
         let lists = header.debug_info_offset().and_then(|offset| lists.get(&offset.0)).map_or(&[][..], Vec::as_slice);
-        units::read(&dwarf, *header, lists).map_err(|cause| corrupt(image, header.section(), header.offset().0, cause))
+        units::read(&dwarf, &types, *header, lists)
+            .map_err(|cause| corrupt(image, header.section(), header.offset().0, cause))
     });
     // The first error in link order is reported, whichever thread came first.
     let units: Vec<Unit> = units.collect::<Vec<_>>().into_iter().collect::<Result<_>>()?;

@@ -13,6 +13,13 @@
 // ~ = 9$
 // kld $ gdb -nx -batch -ex 'maint print objfiles' a.out
 // ~ \.gdb_index
+// # gdb 18 ignores a name that has no kind.
+// kld $ readelf --debug-dump=gdb_index a.out | grep -oE '(geo::(Box::area|Box::count|Length|red)|hidden): .*' | sed 's/: T\?[0-9]* / /' | LC_ALL=C sort
+// ~ ^geo::Box::area \[global, function\]
+// ~ ^geo::Box::count \[global, variable\]
+// ~ ^geo::Length \[static, type\]
+// ~ ^geo::red \[global, variable\]
+// ~ ^hidden \[static, variable\]
 
 int other();
 int main() { return other(); }
