@@ -116,6 +116,8 @@ pub(crate) struct Cpu {
     pub got_plt_header_slots: u64,
     /// The GNU property whose bits say which control-flow protections all code supports.
     pub feature_property: u32,
+    /// The bits of it that an object gives in its attributes section instead.
+    pub features_in_attributes: fn(&super::input::object::Object) -> Result<u32>,
     /// The bits of it that the linker's own code lives up to.
     pub supported_features: u32,
     /// Picks the PLT from that property's bits.

@@ -62,6 +62,7 @@ impl Arch for X86_64 {
         got_base_is_got_plt: true,
         got_plt_header_slots: 3,
         feature_property: 0xc000_0002,
+        features_in_attributes: |_| Ok(0),
         supported_features: u32::MAX,
         plt: choose_plt,
         variant_call_tag: None,

@@ -49,7 +49,7 @@ impl Properties {
         let (options, diagnostics) = (link.options, &link.session.diagnostics);
         let of_object = |(object, notes): (&Object, &crate::elf::sections::Notes)| {
             let own = diagnostics
-                .keep_going(read(object, &notes.properties).map_err(|e| e.at(object.origin)))
+                .keep_going(read(link, object, &notes.properties).map_err(|e| e.at(object.origin)))
                 .unwrap_or_default();
             let features = own.get(&link.cpu.feature_property).copied().unwrap_or(0);
             for &(bit, severity) in options.feature_report.iter().filter(|(bit, _)| features & bit == 0) {
@@ -100,9 +100,11 @@ impl Properties {
     }
 }
 
-fn read(object: &Object, sections: &[u32]) -> Result<BTreeMap<u32, u32>> {
+fn read(link: &Link, object: &Object, sections: &[u32]) -> Result<BTreeMap<u32, u32>> {
     let corrupt = || error!("corrupt .note.gnu.property section");
     let mut properties = BTreeMap::new();
+    let features = (link.cpu.features_in_attributes)(object)?;
+    properties.extend((features != 0).then_some((link.cpu.feature_property, features)));
     for &index in sections {
         let mut notes = object.file.contents(object.file.section(index)?)?;
         while let Some(header) = record_at::<NoteHeader>(notes, 0) {

@@ -3,6 +3,7 @@
 //! An address takes two instructions: ADRP yields its 4 KiB page, and the next supplies the low 12 bits. Each
 //! instruction of a TLS sequence has a relocation of its own, so each is rewritten without a look at the others.
 
+mod attributes;
 mod encode;
 mod erratum;
 mod got_loads;
@@ -89,6 +90,7 @@ impl Arch for AArch64 {
         got_base_is_got_plt: false,
         got_plt_header_slots: 3,
         feature_property: 0xc000_0000,
+        features_in_attributes: attributes::features,
         supported_features: u32::MAX,
         plt: plt::choose,
         variant_call_tag: Some(0x7000_0005),
