@@ -42,7 +42,8 @@ struct Meta {
     var table: Pointer { (address - 8).load(as: Pointer.self) }
     var size: Int { table.load(fromByteOffset: 64, as: Int.self) }
     var stride: Int { table.load(fromByteOffset: 72, as: Int.self) }
-    var flags: UInt32 { table.load(fromByteOffset: 80, as: UInt32.self) }
+    /// Without bit 25, which Swift 6.2 added for lifetime dependencies and kgen does not set.
+    var flags: UInt32 { table.load(fromByteOffset: 80, as: UInt32.self) & ~(1 << 25) }
     var inhabitants: Int { Int(table.load(fromByteOffset: 84, as: UInt32.self)) }
     var isClass: Bool { kind == 0 }
     var isEnum: Bool { kind == 0x201 || kind == 0x202 }
