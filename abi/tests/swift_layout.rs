@@ -71,6 +71,31 @@ fn structs_reuse_tail_padding_and_skip_empty_fields() {
     }
 }
 
+/// The figures are those of `MemoryLayout` in Swift 6.2.3.
+#[test]
+fn inline_arrays_repeat_whole_strides() {
+    let array = |count, element| Type::Standard("InlineArray".to_owned(), vec![Type::Integer(count), element]);
+    let pair = || Type::Tuple(vec![swift("Int"), swift("Int8")]);
+    let either = |first, second| Body::Enum(vec![Case::Payload(first), Case::Payload(second)]);
+    let bodies = vec![
+        either(Type::Standard("Array".to_owned(), vec![swift("Int")]), array(3, Type::optional(swift("Int")))),
+        either(array(2, swift("Int")), array(2, pair())),
+    ];
+    let mut engine = engine(Abi::Stable, bodies);
+    for (ty, expected) in [
+        (array(3, pair()), (48, 8)),
+        (array(0, swift("Int")), (0, 1)),
+        (array(3, Type::Tuple(Vec::new())), (3, 1)),
+        (array(2, Type::Metatype(Box::new(swift("Int")))), (16, 8)),
+        (Type::optional(array(3, swift("Bool"))), (3, 1)),
+        (declared(0), (48, 8)),
+        (declared(1), (33, 8)),
+    ] {
+        assert_eq!(engine.layout(&ty).map(|layout| (layout.size, layout.alignment)), Ok(expected), "{ty:?}");
+    }
+    assert_eq!(engine.layout(&array(i64::MAX, swift("Int"))).unwrap_err(), Error::TooLarge);
+}
+
 #[test]
 fn enums_without_a_choice_of_payload() {
     for abi in EVERY_ABI {

@@ -2,6 +2,7 @@
 //! layouts that the compiler records do.
 
 use std::fmt::Write;
+use std::sync::LazyLock;
 
 use ktest::{Rng, Trial, trial};
 use serde_json::{Value, json};
@@ -37,6 +38,13 @@ const OTHER_TARGETS: [&str; 7] = [
 const RESILIENT: &str = "TaskPriority|CodingUserInfoKey|FloatingPointRoundingRule|Mirror";
 const PRELUDE: &str =
     "public protocol Plain {}\npublic protocol Other {}\npublic protocol Bound: AnyObject {}\nopen class Base {}\n";
+
+/// Whether the compiler is 6.2 or later, and so has `InlineArray`.
+static IS_SWIFT_6_2: LazyLock<bool> = LazyLock::new(|| {
+    let scratch = ktest::Scratch::new();
+    scratch.write("a.swift", "#if compiler(<6.2)\n#error(\"earlier\")\n#endif\n");
+    scratch.swift("swiftc").words("-typecheck a.swift").output().status.success()
+});
 
 pub fn trials() -> Vec<Trial> {
     let modules = if ktest::full_tests() { 20 } else { 1 };
@@ -122,9 +130,18 @@ impl Generator {
         let written = match self.rng.below(if depth > 2 { 8 } else { 20 }) {
             0..=2 if parameters > 0 => scalar(format!("P{}", self.rng.below(parameters)), false),
             8..=10 => self.combine(1, parameters, depth, |wrapped| format!("{wrapped}?")),
+            11 | 12 if self.has_library && *IS_SWIFT_6_2 && self.rng.one_in(2) => {
+                let count = self.one_of("0|1|1|2|2|3|5|40");
+                self.combine(1, parameters, depth, |element| format!("InlineArray<{count}, {element}>"))
+            }
             11 | 12 => {
                 let count = 2 + self.rng.below(2);
-                self.combine(count, parameters, depth, |list| format!("({list})"))
+                // swiftc 6.2 crashes on the setter of a tuple that has an empty one in it.
+                let empty = if *IS_SWIFT_6_2 { "Bool" } else { "()" };
+                self.combine(count, parameters, depth, |list| {
+                    let elements = list.split(", ").map(|part| if part == "()" { empty } else { part });
+                    format!("({})", elements.collect::<Vec<_>>().join(", "))
+                })
             }
             13.. if !self.declared.is_empty() => {
                 let index = self.rng.below(self.declared.len());
@@ -146,6 +163,8 @@ impl Generator {
         let (mut body, mut members, mut has_late_instances) = (String::new(), Vec::new(), parameters > 0);
         if kind == 'O' {
             let (payloads, empty) = (*self.rng.pick(&[0, 1, 1, 1, 2, 2, 3, 5]), *self.rng.pick(&[0, 0, 1, 1, 2, 3, 7]));
+            // swiftc 6.2 refuses even a final property of an enum without cases.
+            let empty = if payloads == 0 && *IS_SWIFT_6_2 { empty.max(1) } else { empty };
             for index in 0..payloads {
                 let count = 1 + self.rng.below(4) / 3;
                 let is_indirect = self.rng.one_in(10);

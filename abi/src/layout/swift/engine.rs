@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use super::enums::{Payload, enumeration};
-use super::record::{Cursor, record};
+use super::record::{Cursor, record, repeated};
 use super::scalars::{self, Referent};
 use super::substitution::{stand_in, substitute};
 use super::{
@@ -287,6 +287,15 @@ impl<D: Definitions> Engine<D> {
             Type::Standard(name, arguments) if let Some(lanes) = standard::simd_lanes(name) => {
                 simd(lanes, arguments, target)?
             }
+            Type::Standard(name, arguments) if name == standard::INLINE_ARRAY => match &arguments[..] {
+                [Type::Integer(..=0), _] => Layout::plain(0, 1, target.abi),
+                [Type::Integer(count), _] => {
+                    let element = substitute(&Type::Parameter(1), &Definition::new(Body::Opaque), arguments)?;
+                    repeated(count.unsigned_abs(), &*self.walk(&element, depth)?)?
+                }
+                [Type::Parameter(_), _] => Err(Error::Dependent)?,
+                _ => Err(Error::Unknown)?,
+            },
             Type::Declared(_, arguments) if self.instances_left == 0 && !arguments.is_empty() => Err(Error::TooLarge)?,
             Type::Declared(..) | Type::Standard(..) => {
                 let (definition, arguments) = self.nominal(ty)?;
@@ -310,7 +319,7 @@ impl<D: Definitions> Engine<D> {
             }
             Type::Object(counting) => scalars::object(*counting, target),
             Type::Builtin(builtin) => scalars::builtin(builtin, target)?,
-            Type::Unknown => Err(Error::Unknown)?,
+            Type::Unknown | Type::Integer(_) => Err(Error::Unknown)?,
         })
     }
 
@@ -410,7 +419,7 @@ impl<D: Definitions> Engine<D> {
             instance = inner;
         }
         Ok(match instance {
-            Type::Standard(name, _) if standard::simd_lanes(name).is_some() => false,
+            Type::Standard(name, _) if standard::is_repetition(name) => false,
             Type::Declared(..) | Type::Standard(..) => matches!(self.nominal(instance)?.0.body, Body::Class { .. }),
             Type::Parameter(_) | Type::ClassParameter(_) | Type::Object(_) | Type::Reference(..) => true,
             Type::Unknown => return Err(Error::Unknown),

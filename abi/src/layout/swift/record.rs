@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::value::Spare;
+use super::value::{MAX_MASK_SIZE, Spare};
 use super::{Abi, Error, Layout, Shape};
 
 /// Field offsets are stored in 32 bits.
@@ -167,5 +167,21 @@ pub(super) fn record(parts: impl IntoIterator<Item = Arc<Layout>>, abi: Abi) -> 
     }
     layout.spare = Spare::OfFields;
     layout.shape = Shape::Record(fields);
+    Ok(layout)
+}
+
+/// The layout of an `InlineArray` that is not empty. Even its last element takes a whole stride.
+pub(super) fn repeated(count: u64, element: &Layout) -> Result<Layout, Error> {
+    let size = element.stride().checked_mul(count).filter(|&size| size <= MAX_SIZE).ok_or(Error::TooLarge)?;
+    let mut layout = Layout::plain(size, 1, element.abi);
+    layout.absorb(element);
+    layout.shape = Shape::Opaque;
+    layout.inhabitants = element.inhabitants.clone();
+    // Only the first element and the padding after it lend their bits.
+    layout.spare = element.spare_bits().filter(|_| size <= MAX_MASK_SIZE).map_or(Spare::Unknown, |first| {
+        let mut bits = first.resized(size);
+        bits.fill(element.size..element.stride(), 0xFF);
+        Spare::These(bits)
+    });
     Ok(layout)
 }

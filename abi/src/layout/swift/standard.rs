@@ -8,7 +8,14 @@ use super::{
 
 pub(super) fn is_known(name: &str) -> bool {
     let target = Target::new(Arch::X86_64, Os::Linux, Abi::Stable);
-    simd_lanes(name).is_some() || definition(name, target).is_some()
+    is_repetition(name) || definition(name, target).is_some()
+}
+
+pub(super) const INLINE_ARRAY: &str = "InlineArray";
+
+/// Whether a type repeats its element, which no list of fields describes.
+pub(super) fn is_repetition(name: &str) -> bool {
+    name == INLINE_ARRAY || simd_lanes(name).is_some()
 }
 
 /// The number of lanes that a SIMD type stores.

@@ -37,6 +37,8 @@ pub enum Type {
     Builtin(Builtin),
     /// A type that the caller could not resolve. It is harmless where it does not affect the layout.
     Unknown,
+    /// An integer as a generic argument: the 3 of `InlineArray<3, Int>`.
+    Integer(i64),
 }
 
 impl Type {

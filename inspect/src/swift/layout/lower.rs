@@ -350,6 +350,11 @@ impl<'w> Lowering<'w> {
             Kind::ExtendedExistentialTypeShape | Kind::DependentGenericType => inner(self, last?),
             Kind::SILBoxType | Kind::SILBoxTypeWithLayout => Type::Object(Counting::Native),
             Kind::BuiltinTypeName => builtin(node.text()?.strip_prefix("Builtin.")?)?,
+            Kind::Integer => Type::Integer(node.index()?.try_into().ok()?),
+            Kind::NegativeInteger => Type::Integer(-i64::try_from(node.index()?).ok()?),
+            Kind::BuiltinFixedArray => {
+                Type::Standard("InlineArray".to_owned(), node.children().map(|part| inner(self, part)).collect())
+            }
             kind if kind.is_nominal() || kind.is_bound_generic() => {
                 self.nominal(unit, node, context, generics, false)?
             }
@@ -420,7 +425,7 @@ impl<'w> Lowering<'w> {
         }
         let is_laid_out =
             |arguments| Engine::new(self.target, |_| None).layout(&Type::Standard(name.to_owned(), arguments)).is_ok();
-        let tried = [vec![Type::standard("Int")], vec![Type::Object(Counting::Native); 2]];
+        let tried = [vec![Type::standard("Int")], vec![Type::Object(Counting::Native); 2], vec![Type::Integer(0); 2]];
         let known = Type::is_known_standard(name) && tried.into_iter().any(is_laid_out);
         *self.standard.entry(name.to_owned()).or_insert(known)
     }
