@@ -61,7 +61,8 @@ impl Cpu {
 pub(super) fn runner(cpu: Cpu) -> Result<Cmd> {
     const SOURCE: &str = include_str!("runner.c");
     let mut hasher = DefaultHasher::new();
-    SOURCE.hash(&mut hasher);
+    // A Debian root shares the cache with its host, but not the C library.
+    (SOURCE, tool(&cpu.arch().tool_name("gcc")).arg("--version").read()).hash(&mut hasher);
     let folder = cache_dir().join("macho-loader");
     let path = folder.join(format!("{}-{:x}", cpu.name(), hasher.finish()));
     if !path.exists() {
