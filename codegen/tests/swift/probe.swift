@@ -42,8 +42,15 @@ struct Meta {
     var table: Pointer { (address - 8).load(as: Pointer.self) }
     var size: Int { table.load(fromByteOffset: 64, as: Int.self) }
     var stride: Int { table.load(fromByteOffset: 72, as: Int.self) }
-    /// Without bit 25, which Swift 6.2 added for lifetime dependencies and kgen does not set.
-    var flags: UInt32 { table.load(fromByteOffset: 80, as: UInt32.self) & ~(1 << 25) }
+    var flags: UInt32 {
+        let all = table.load(fromByteOffset: 80, as: UInt32.self)
+#if compiler(>=6.2)
+        // Swift 6.2 added bit 25 for lifetime dependencies, and kgen does not set it.
+        return all & ~(1 << 25)
+#else
+        return all
+#endif
+    }
     var inhabitants: Int { Int(table.load(fromByteOffset: 84, as: UInt32.self)) }
     var isClass: Bool { kind == 0 }
     var isEnum: Bool { kind == 0x201 || kind == 0x202 }

@@ -75,9 +75,9 @@ fn defined_names<'d>(
 ) -> gimli::Result<Vec<Name<'d>>> {
     let (mut named, mut definitions) = (HashMap::<UnitOffset, Cow<[u8]>>::default(), Vec::new());
     let (mut origins, mut externals, mut language) = (HashMap::default(), HashSet::default(), "");
-    // The prefix for the names at each depth. The unit's own entry has depth 0.
-    let mut scopes: Vec<Vec<u8>> = vec![Vec::new(); 2];
-    let mut type_scopes = HashMap::<UnitOffset, Vec<u8>>::default();
+    // For each depth, the prefix of its names and how deeply they are nested. The unit's own entry has depth 0.
+    let mut scopes: Vec<(Vec<u8>, usize)> = vec![(Vec::new(), 1); 2];
+    let mut type_scopes = HashMap::<UnitOffset, (Vec<u8>, usize)>::default();
     let mut entries = unit.entries();
     while let Some(entry) = entries.next_dfs()? {
         if entry.depth() == 0
@@ -93,12 +93,14 @@ fn defined_names<'d>(
             if let AttributeValue::UnitRef(origin) = entry.attr_value(at)? { Some(origin) } else { None }
         });
         // A type may be defined outside the scope that declares it, as in every type unit of GCC's.
-        let scope = origin.and_then(|origin| type_scopes.get(&origin)).unwrap_or(&scopes[depth]);
+        let declaration = origin.filter(|origin| type_scopes.contains_key(origin));
+        let (scope, nesting) = declaration.map_or(&scopes[depth], |declaration| &type_scopes[&declaration]);
+        let nesting = depth.max(*nesting);
         let own = own_name(dwarf, types, unit, entry)?;
         let name = own.map(|own| if scope.is_empty() { Cow::from(own) } else { [scope, own].concat().into() });
         let is_declaration = entry.attr(gimli::DW_AT_declaration).is_some();
         match entry.tag() {
-            _ if depth == MAX_SCOPES => {}
+            _ if nesting == MAX_SCOPES => {}
             gimli::DW_TAG_namespace
             | gimli::DW_TAG_module
             | gimli::DW_TAG_structure_type
@@ -107,12 +109,12 @@ fn defined_names<'d>(
             | gimli::DW_TAG_enumeration_type => {
                 let is_open =
                     entry.tag() == gimli::DW_TAG_enumeration_type && entry.attr(gimli::DW_AT_enum_class).is_none();
-                let qualified = name.as_ref().or_else(|| named.get(&origin?)).filter(|_| !is_open);
+                let qualified = name.as_ref().or_else(|| named.get(&declaration?)).filter(|_| !is_open);
                 let inner = qualified.map_or_else(|| scope.clone(), |name| [name, &b"::"[..]].concat());
                 if is_declaration {
-                    type_scopes.insert(entry.offset(), scope.clone());
+                    type_scopes.insert(entry.offset(), (scope.clone(), nesting));
                 }
-                scopes.push(inner);
+                scopes.push((inner, nesting + 1));
             }
             gimli::DW_TAG_subprogram
             | gimli::DW_TAG_variable
