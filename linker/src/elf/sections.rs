@@ -61,6 +61,8 @@ pub(crate) struct Notes {
     /// (section, a section that is live if the first is), sorted.
     pub dependents: Vec<(u32, u32)>,
     pub properties: Vec<u32>,
+    /// The last section of the CPU's attributes.
+    pub attributes: Option<u32>,
     pub warnings: Vec<u32>,
     pub needs_exec_stack: bool,
     near_size: u64,
@@ -206,7 +208,8 @@ impl Classifier<'_, '_> {
                 }
                 SHT_GROUP if self.options.gc_sections => groups.push(index),
                 SHT_NULL | SHT_GROUP | SHT_SYMTAB | SHT_SYMTAB_SHNDX | SHT_LLVM_ADDRSIG => {}
-                SHT_LLVM_DEPENDENT_LIBRARIES | SHT_GNU_ATTRIBUTES | SHT_CPU_ATTRIBUTES => {}
+                SHT_LLVM_DEPENDENT_LIBRARIES | SHT_GNU_ATTRIBUTES => {}
+                SHT_CPU_ATTRIBUTES => self.notes.attributes = Some(index),
                 SHT_STRTAB if !self.object.file.name_onwards(header).starts_with(b".stab") => {}
                 // From here on, a type means what some application says, so kld cannot know how to load it.
                 0x8000_0000.. if header.has(SHF_ALLOC) => {

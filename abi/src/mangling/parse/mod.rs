@@ -272,14 +272,17 @@ impl<'a> Parser<'a> {
 
     /// Takes the suffix off the attributes, unless `swift-demangle` 6.0 reads the name and so leaves them loose.
     fn pop_suffix(&mut self) -> Option<NodeId> {
-        let (&suffix, parts) = self.scratch.stack.split_last()?;
-        (self.tree.kind(suffix) == Kind::Suffix).then_some(())?;
-        if !parts.last().is_some_and(|&last| self.tree.kind(last).is_attribute()) && !self.dialect.is_strict {
-            return None;
-        }
-        let size: usize = parts.iter().map(|&part| self.tree.node(part).expanded_size()).sum();
-        let is_later = || size <= MAX_EXPANDED_SIZE && parts.iter().any(|&part| self.tree.node(part).is_after_6_0());
-        if self.dialect.is_mended || is_later() { self.scratch.stack.pop() } else { None }
+        if self.dialect.is_mended || self.has_later_name_under_suffix() { self.pop(Kind::Suffix) } else { None }
+    }
+
+    fn has_later_name_under_suffix(&self) -> bool {
+        let [.., below, top] = self.scratch.stack[..] else { return false };
+        let mut parts = self.scratch.stack.iter().rev().skip(1).map(|&part| self.tree.node(part));
+        // Only an attribute is read differently, so other names are spared the search.
+        self.tree.kind(top) == Kind::Suffix
+            && self.tree.kind(below).is_attribute()
+            && parts.clone().map(Node::expanded_size).sum::<usize>() <= MAX_EXPANDED_SIZE
+            && parts.any(Node::is_after_6_0)
     }
 
     #[inline]

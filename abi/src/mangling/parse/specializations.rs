@@ -46,7 +46,8 @@ impl Parser<'_> {
         self.scratch.items.push(self.tree.add_index(Kind::SpecializationPassID, pass.into()));
 
         if letter == b'f' {
-            let changes_representation = flags[3].is_some();
+            let changes_representation =
+                flags.iter().flatten().any(|&flag| self.tree.kind(flag) == Kind::RepresentationChanged);
             if !(changes_representation && matches!(self.input.rest(), [] | [b'T' | b'H' | b'.', ..])) {
                 self.signature_changes()?;
             }

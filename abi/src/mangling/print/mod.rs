@@ -123,7 +123,7 @@ impl<'a> Printer<'a> {
     }
 
     fn inner_symbol(&mut self, symbol: Node) -> Option<()> {
-        // So does the search for additions.
+        // The search for additions costs the symbol's size, even if nothing is printed after it.
         self.size_left = self.size_left.checked_sub(symbol.expanded_size())?;
         // `swift-demangle` 6.0 may well read the name around a later one, and then its output is the one to equal.
         let is_later = self.is_later();

@@ -2,6 +2,7 @@
 //! the passes call ([`Arch`]), on which they dispatch statically.
 
 pub(crate) mod aarch64;
+pub(crate) mod attributes;
 pub(crate) mod riscv64;
 pub(crate) mod x86_64;
 
@@ -117,7 +118,7 @@ pub(crate) struct Cpu {
     /// The GNU property whose bits say which control-flow protections all code supports.
     pub feature_property: u32,
     /// The bits of it that an object gives in its attributes section instead.
-    pub features_in_attributes: fn(&super::input::object::Object) -> Result<u32>,
+    pub features_in_attributes: fn(&[u8]) -> Result<u32>,
     /// The bits of it that the linker's own code lives up to.
     pub supported_features: u32,
     /// Picks the PLT from that property's bits.

@@ -7,9 +7,11 @@ use rayon::prelude::*;
 use super::{Role, Synthetic};
 use crate::diagnostics::{Result, error};
 use crate::elf::Link;
+use crate::elf::arch::attributes::attributes_of;
 use crate::elf::input::object::Object;
 use crate::elf::options::{BuildId, Severity};
 use crate::elf::raw::*;
+use crate::elf::sections::Notes;
 
 /// Its bit 0 says that the file reaches other modules' symbols only through the GOT.
 const NEEDED: u32 = 0xb000_8000;
@@ -47,10 +49,9 @@ pub(crate) struct Properties(BTreeMap<u32, u32>);
 impl Properties {
     pub fn merge(link: &Link) -> Self {
         let (options, diagnostics) = (link.options, &link.session.diagnostics);
-        let of_object = |(object, notes): (&Object, &crate::elf::sections::Notes)| {
-            let own = diagnostics
-                .keep_going(read(link, object, &notes.properties).map_err(|e| e.at(object.origin)))
-                .unwrap_or_default();
+        let of_object = |(object, notes): (&Object, &Notes)| {
+            let own =
+                diagnostics.keep_going(read(link, object, notes).map_err(|e| e.at(object.origin))).unwrap_or_default();
             let features = own.get(&link.cpu.feature_property).copied().unwrap_or(0);
             for &(bit, severity) in options.feature_report.iter().filter(|(bit, _)| features & bit == 0) {
                 let names = if link.cpu.number == EM_X86_64 { ["IBT", "SHSTK"] } else { ["BTI", "GCS"] };
@@ -100,12 +101,12 @@ impl Properties {
     }
 }
 
-fn read(link: &Link, object: &Object, sections: &[u32]) -> Result<BTreeMap<u32, u32>> {
+fn read(link: &Link, object: &Object, noted: &Notes) -> Result<BTreeMap<u32, u32>> {
     let corrupt = || error!("corrupt .note.gnu.property section");
     let mut properties = BTreeMap::new();
-    let features = (link.cpu.features_in_attributes)(object)?;
+    let features = (link.cpu.features_in_attributes)(attributes_of(object, noted)?)?;
     properties.extend((features != 0).then_some((link.cpu.feature_property, features)));
-    for &index in sections {
+    for &index in &noted.properties {
         let mut notes = object.file.contents(object.file.section(index)?)?;
         while let Some(header) = record_at::<NoteHeader>(notes, 0) {
             let start = size_of::<NoteHeader>() as u64 + align_up(header.name_size.into(), 4);

@@ -8,6 +8,7 @@ use gimli::leb128;
 
 use crate::diagnostics::{Result, bail, error};
 use crate::elf::Link;
+use crate::elf::arch::attributes::{FORMAT, attributes_of, blocks, take_block};
 use crate::elf::input::object::{Object, Origin};
 use crate::elf::raw::*;
 
@@ -15,7 +16,6 @@ pub(super) const COMPRESSED: u32 = 1;
 const FLOAT_ABI: u32 = 6;
 const EMBEDDED_ABI: u32 = 8;
 
-const FORMAT: u8 = b'A';
 const VENDOR: &[u8] = b"riscv\0";
 const TAG_FILE: u8 = 1;
 const STACK_ALIGN: u64 = 4;
@@ -36,11 +36,8 @@ enum Value<'a> {
 pub(super) fn merge(link: &Link) -> Result<Vec<u8>> {
     merge_flags(link)?;
     let (mut merged, mut seen) = (Merged::default(), HashSet::default());
-    for object in &link.inputs.objects {
-        let Some(header) = object.file.sections.iter().rfind(|header| header.kind == SHT_CPU_ATTRIBUTES) else {
-            continue;
-        };
-        let bytes = object.file.contents(header).map_err(|error| error.at(object.origin))?;
+    for (object, notes) in link.inputs.objects.iter().zip(&link.sections.notes) {
+        let bytes = attributes_of(object, notes).map_err(|error| error.at(object.origin))?;
         if seen.insert(bytes) {
             let attributes =
                 read(bytes).ok_or_else(|| error!("{}: corrupt .riscv.attributes section", object.origin))?;
@@ -90,12 +87,6 @@ fn abi_name(flags: u32) -> &'static str {
     }
 }
 
-/// Takes a block whose length, which counts from its start, follows a tag of `skip` bytes.
-fn take_block<'a>(bytes: &mut &'a [u8], skip: usize) -> Option<&'a [u8]> {
-    let length: u32 = record_at(bytes, skip as u64)?;
-    bytes.split_off(..length as usize)?.get(skip + 4..)
-}
-
 /// The attributes of the whole file. An odd tag has a string, and an even one a number.
 fn read(bytes: &[u8]) -> Option<Vec<(u64, Value<'_>)>> {
     let number = |bytes: &mut &[u8]| {
@@ -104,8 +95,7 @@ fn read(bytes: &[u8]) -> Option<Vec<(u64, Value<'_>)>> {
         *bytes = &bytes[bytes.len() - reader.len()..];
         number
     };
-    let (mut vendors, mut attributes) =
-        (if bytes.is_empty() { bytes } else { bytes.strip_prefix(&[FORMAT])? }, Vec::new());
+    let (mut vendors, mut attributes) = (blocks(bytes)?, Vec::new());
     while !vendors.is_empty() {
         let mut scopes = take_block(&mut vendors, 0)?.strip_prefix(VENDOR).unwrap_or_default();
         while let Some(&scope) = scopes.first() {

@@ -62,8 +62,8 @@ impl Arch for RiscV64 {
         got_base_is_got_plt: false,
         got_plt_header_slots: 2,
         feature_property: 0xc000_0000,
-        // Landing pads would need a PLT of their own.
         features_in_attributes: |_| Ok(0),
+        // Landing pads would need a PLT of their own.
         supported_features: FEATURE_SHADOW_STACK,
         plt: |_, _| &plt::PLT,
         variant_call_tag: Some(0x7000_0001),
